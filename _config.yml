@@ -4,7 +4,7 @@ author: The epilib authors
 copyright: "2026"
 only_build_toc_files: true
 exclude_patterns:
-  [".*", benchmarks, book/downloads, book/generated, epilib, notebooks/assignments, tests]
+  [".*", benchmarks, book/downloads, book/generated, "epi*", notebooks/assignments, tests]
 
 execute:
   execute_notebooks: "off"
@@ -40,7 +40,7 @@ sphinx:
       - sphinx_exercise
       - sphinx_proof
       - sphinx-mathjax-offline
-      - epilib._app.sphinx_extension
+      - epibook.build.sphinx_extension
     language: en
     html_static_path: [book/_static]
     html_css_files: [book.css]

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import epilib
 
-PAPERS = files("epilib") / "papers"
+PAPERS = files("epibook") / "papers"
 
 
 class Row(NamedTuple):

@@ -2,7 +2,7 @@
 
 import sys
 
-from epilib._app.cli import main
+from epibook.cli import main
 
 if __name__ == "__main__":
     sys.exit(main())

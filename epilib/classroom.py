@@ -4,6 +4,6 @@ These functions hold no answers. A formula is compared with a `fingerprint`, fro
 formula cannot be read, and a number is compared only in the hidden tests.
 """
 
-from epilib._app.classroom.checks import check_formula, check_number, fingerprint
+from epibook.classroom.checks import check_formula, check_number, fingerprint
 
 __all__ = ["check_formula", "check_number", "fingerprint"]

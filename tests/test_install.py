@@ -12,8 +12,8 @@ from pathlib import Path
 
 import pytest
 
-from epilib._app.scorecard import all_claims
-from epilib._present.claims.entries import PAPERS
+from epibook.build.scorecard import all_claims
+from epibook.claims.entries import PAPERS
 
 ROOT = Path(__file__).parents[1]
 MODEL = '''
@@ -64,12 +64,12 @@ def wheel(tmp_path_factory):
 def test_the_wheel_carries_the_whole_book(wheel):
     sources = [ROOT / "_config.yml", ROOT / "_toc.yml"]
     sources += [path for name in ("book", "notebooks") for path in (ROOT / name).rglob("*.*")]
-    wanted = {f"epilib/_book/{p.relative_to(ROOT).as_posix()}" for p in sources}
+    wanted = {f"epibook/_book/{p.relative_to(ROOT).as_posix()}" for p in sources}
     wanted |= {path.relative_to(ROOT).as_posix() for path in PAPERS.glob("*/*.toml")}
     with zipfile.ZipFile(wheel) as archive:
         names = set(archive.namelist())
     assert {name for name in wanted if "/." not in name} <= names
-    assert {name.split("/")[0].split("-")[0] for name in names} == {"epilib"}
+    assert {name.split("/")[0].split("-")[0] for name in names} == {"epilib", "epibook"}
 
 
 def test_the_wheel_runs_without_the_checkout_or_jupyter(wheel, tmp_path):
@@ -81,9 +81,9 @@ def test_the_wheel_runs_without_the_checkout_or_jupyter(wheel, tmp_path):
     imported = analyze_and_simulate(scripts, tmp_path)
     assert "sympy" in imported
     assert not imported & {"IPython", "nbformat", "papermill", "sphinx", "yaml", "tqdm", "psutil"}
-    where = "from epilib._app.sources import book_root; print(book_root())"
+    where = "from epibook.sources import book_root; print(book_root())"
     root = Path(run(scripts / "python", "-c", where, cwd=tmp_path).stdout.strip())
-    assert root.samefile(site / "epilib" / "_book")
+    assert root.samefile(site / "epibook" / "_book")
 
 
 @pytest.mark.install

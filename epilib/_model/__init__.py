@@ -1,1 +1,1 @@
-"""The model layer: reading equations and files into an immutable model."""
+"""Reading a model, and compiling its expressions."""

@@ -13,13 +13,14 @@ from epilib._model import sections
 from epilib._model.equations import Equations, check_names, read_equations
 from epilib._model.errors import ModelError
 from epilib._model.expression import TIME, build, check_values
-from epilib._model.line_breaks import aligned
 from epilib._model.names import Places, at, not_among
 from epilib._model.numeric import jacobian
 from epilib._model.positivity import leaking_states
 from epilib._model.syntax import read
 from epilib._model.text import plain
-from epilib._model.typeset import escape_markdown, latex, number
+from epilib._typeset.latex import latex
+from epilib._typeset.line_breaks import aligned
+from epilib._typeset.text import escape_markdown, number
 
 
 class Lag(NamedTuple):

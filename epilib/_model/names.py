@@ -1,14 +1,13 @@
 """Say where a fault is, and which name the user may have meant."""
 
 import difflib
-import re
-import unicodedata
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 
 from epilib._model.errors import ModelError
 from epilib._model.text import excerpt
+from epilib._typeset.text import spelt_out
 
 
 @dataclass(frozen=True)
@@ -43,16 +42,6 @@ def at(place: str) -> Iterator[None]:
         yield
     except ModelError as error:
         raise ModelError(f"{place}: {error}") from None
-
-
-def spelt_out(name: str) -> str:
-    """Spell Greek letters in Latin ones."""
-
-    def spell(letter: re.Match[str]) -> str:
-        words = unicodedata.name(letter[0], "?").replace("LAMDA", "LAMBDA").split()
-        return words[-1].title() if "CAPITAL" in words else words[-1].lower()
-
-    return re.sub("[\u0391-\u03c9]", spell, name)
 
 
 def nearest(name: str, known: Collection[str]) -> str | None:

@@ -1,0 +1,1 @@
+"""Run the notebooks, gather their verdicts and render the book."""

@@ -1,0 +1,112 @@
+"""What the book adds to Sphinx: claim boxes, verdict badges, tagged equations and printed parts."""
+
+import json
+import re
+from pathlib import Path
+from typing import Any
+
+from docutils import nodes
+from sphinx import addnodes
+from sphinx.application import Sphinx
+from sphinx.environment import BuildEnvironment
+from sphinx.util.docutils import SphinxRole
+
+from epibook.claims.box import RECORD, as_myst
+
+_WHOLE = re.compile(r"\s*\\begin\{(align|alignat|equation|gather|multline)\*?\}")
+
+
+class _Verdict(SphinxRole):
+    """``{verdict}`refuted``` makes a badge."""
+
+    def run(self) -> tuple[list[nodes.Node], list[nodes.system_message]]:
+        return [nodes.inline(self.text, self.text, classes=[f"verdict-{self.text}"])], []
+
+
+def _claim_boxes(app: Sphinx, docname: str, source: list[str]) -> None:
+    """Restate each check's output in MyST. The notebook to download keeps Jupyter's form."""
+    if Path(app.env.doc2path(docname)).suffix != ".ipynb":
+        return
+    notebook = json.loads(source[0])
+    for cell in notebook["cells"]:
+        for output in cell.get("outputs", []):
+            if record := output.get("metadata", {}).get(RECORD):
+                output["data"] = {
+                    "text/markdown": as_myst("".join(output["data"]["text/markdown"]), record)
+                }
+    source[0] = json.dumps(notebook)
+
+
+def _exercise_titles(app: Sphinx, docname: str, source: list[str]) -> None:
+    """Write "Title (by hand)" as "Title, by hand", since the heading puts it in brackets again."""
+    source[0] = re.sub(r"(\{exercise(?:-start)?\} [^\n]*?) \((by \w+)\)", r"\1, \2", source[0])
+
+
+def _tagged_equations(app: Sphinx, doctree: nodes.document) -> None:
+    r"""Keep equations with a ``\tag`` out of Sphinx's ``split`` environment, which forbids one."""
+    for node in doctree.findall(nodes.math_block):
+        tex = node.astext().strip()
+        if node.get("nowrap") or node.get("label") or not (r"\tag" in tex or _WHOLE.match(tex)):
+            continue
+        if not _WHOLE.match(tex):
+            outside = re.sub(r"\\begin\{(\w+)\}.*?\\end\{\1\}", "", tex, flags=re.S)
+            name = "align*" if "&" in outside else "gather*" if r"\\" in outside else "equation*"
+            tex = f"\\begin{{{name}}}\n{tex}\n\\end{{{name}}}"
+        node["nowrap"] = True
+        node[:] = [nodes.Text(re.sub(r"\n\s*\n", "\n", tex))]
+
+
+def _pages_with_old_links(app: Sphinx, env: BuildEnvironment) -> list[str]:
+    """Have every page written again when a title, a label or a number that pages share changes.
+
+    Sphinx would write only the edited page, and leave the links to it in the others as they were.
+    """
+    shared: list[Any] = [
+        {name: title.astext() for name, title in env.titles.items()},
+        {name: data.get("myst_slugs") for name, data in env.metadata.items()},
+        *(env.domaindata["std"][key] for key in ("labels", "anonlabels")),
+        env.domaindata["py"]["objects"],
+        env.domaindata["math"]["objects"],
+        env.toc_fignumbers,
+        dict.fromkeys(getattr(env, "proof_list", {})),
+    ]
+    state = json.dumps(shared, sort_keys=True, default=str)
+    changed = state != getattr(env, "epilib_shared", None)
+    env.epilib_shared = state  # type: ignore[attr-defined]
+    return list(env.found_docs) if changed else []
+
+
+def _no_folded_code_in_print(app: Sphinx, doctree: nodes.document) -> None:
+    """Leave out of print the plotting code that the web pages fold away."""
+    for cell in list(doctree.findall(nodes.container)):
+        if app.builder.name == "latex" and cell.get("hide_mode") == "input":
+            del cell[0]
+
+
+def _printed_parts(app: Sphinx, doctree: nodes.document) -> None:
+    """In print, start a part at each caption of the contents, outside the front page's sections."""
+    if app.builder.name != "latex" or app.env.docname != app.config.root_doc:
+        return
+    for section in list(doctree.findall(nodes.section))[1:]:
+        title = section[0]
+        heading = nodes.rubric("", "", *title.children, ids=section["ids"], names=section["names"])
+        section.parent.replace(section, [heading, *section[1:]])
+    for toctree in list(doctree.findall(addnodes.toctree)):
+        if caption := toctree.get("caption"):
+            depth = 0 if toctree["numbered"] else -1  # number the chapters as the web pages do
+            tex = f"\\part{{{caption}}}\\setcounter{{secnumdepth}}{{{depth}}}"
+            part = nodes.raw("", tex, format="latex")
+            toctree.parent.insert(toctree.parent.index(toctree), part)
+
+
+def setup(app: Sphinx) -> dict[str, Any]:
+    """Register the extension."""
+    app.set_html_assets_policy("always")  # a title in the side bar may hold mathematics
+    app.add_role("verdict", _Verdict())
+    app.connect("source-read", _exercise_titles)
+    app.connect("source-read", _claim_boxes)
+    app.connect("doctree-read", _tagged_equations)
+    app.connect("doctree-read", _no_folded_code_in_print)
+    app.connect("doctree-read", _printed_parts, priority=900)
+    app.connect("env-get-updated", _pages_with_old_links, priority=900)
+    return {"parallel_read_safe": True, "parallel_write_safe": True}

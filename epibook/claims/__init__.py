@@ -1,0 +1,1 @@
+"""Compare what a source states with what a notebook derives."""

@@ -1,0 +1,1 @@
+"""Set and grade assignments."""

@@ -1,0 +1,147 @@
+"""The commands that take a model file: analyze, simulate and report."""
+
+from __future__ import annotations
+
+import argparse
+import csv
+import json
+import sys
+import warnings
+from collections.abc import Iterable
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import epilib
+from epibook.commands.book import require_book_extra
+from epilib._model.errors import ModelError, ModelWarning
+from epilib._model.names import at
+from epilib._model.text import excerpt
+
+if TYPE_CHECKING:
+    from epilib._model.model import Model
+
+
+def add_commands(commands: argparse._SubParsersAction[argparse.ArgumentParser]) -> None:
+    """Add the three subcommands."""
+    shared = argparse.ArgumentParser(add_help=False)
+    shared.add_argument("file", metavar="FILE", help="a model file")
+    shared.add_argument(
+        "--set",
+        action="append",
+        default=[],
+        metavar="p=v",
+        help="change a parameter; may be repeated",
+    )
+    shared.add_argument(
+        "--proportions", action="store_true", help="first divide each state by the total"
+    )
+    varied = argparse.ArgumentParser(add_help=False)
+    varied.add_argument(
+        "--vary", action="append", metavar="p=LO:HI", help="follow the equilibria over this range"
+    )
+
+    analyze = commands.add_parser(
+        "analyze", parents=[shared, varied], help="R0, equilibria, stability and bifurcation"
+    )
+    form = analyze.add_mutually_exclusive_group()
+    form.add_argument("--json", action="store_true", help="print JSON")
+    form.add_argument("--latex", action="store_true", help="print LaTeX, to paste into a thesis")
+    analyze.set_defaults(run=_analyze)
+
+    simulate = commands.add_parser(
+        "simulate", parents=[shared], help="solve a model, and print CSV"
+    )
+    simulate.add_argument("--until", required=True, metavar="T", help="the last time")
+    simulate.add_argument("--step", metavar="DT", help="the time between rows")
+    simulate.set_defaults(run=_simulate)
+
+    report = commands.add_parser(
+        "report", parents=[shared, varied], help="the analysis as a notebook and a web page"
+    )
+    report.add_argument("--until", metavar="T", help="the last time of the simulation")
+    report.add_argument(
+        "--out", type=Path, metavar="DIR", help="the folder (default: the file's name with -report)"
+    )
+    report.set_defaults(run=_report)
+
+
+def _changes(args: argparse.Namespace) -> dict[str, str]:
+    changes = {}
+    for setting in args.set:
+        name, sign, value = setting.partition("=")
+        if not sign:
+            raise ModelError(
+                f"--set {excerpt(setting)}: write a name and a value, as --set beta=0.3"
+            )
+        changes[name.strip()] = value
+    return changes
+
+
+def _model(args: argparse.Namespace) -> Model:
+    model = epilib.load(args.file)
+    changes = _changes(args)
+    with at("--set"):
+        model = model.with_parameters(**changes) if changes else model
+    return epilib.proportions(model) if args.proportions else model
+
+
+def _number(flag: str, text: str) -> float:
+    from epilib._model.expression import exact
+
+    with at(flag):
+        return float(exact(text))
+
+
+def _vary(args: argparse.Namespace) -> tuple[str, float, float] | None:
+    if args.vary is None:
+        return None
+    if len(args.vary) > 1:
+        raise ModelError("--vary takes one parameter at a time; run the command once for each")
+    name, _, span = args.vary[0].partition("=")
+    if span.count(":") != 1:
+        raise ModelError(
+            f"--vary {excerpt(args.vary[0])}: write a name and a range, as --vary phi=0:0.01"
+        )
+    low, high = (_number("--vary", end) for end in span.split(":"))
+    return name.strip(), low, high
+
+
+def _analyze(args: argparse.Namespace) -> int:
+    analysis = epilib.analyze(_model(args), _vary(args))
+    if args.json:
+        print(json.dumps(analysis.to_dict(), indent=1, allow_nan=False))
+    else:
+        print(analysis.latex() if args.latex else analysis)
+    return 0
+
+
+def _simulate(args: argparse.Namespace) -> int:
+    model = _model(args)
+    until = _number("--until", args.until)
+    step = None if args.step is None else _number("--step", args.step)
+    solver = epilib.simulate_delay if model.lags else epilib.simulate
+    with warnings.catch_warnings(action="ignore", category=ModelWarning):
+        run = solver(model, until, step=step)
+    _warn([*model.warnings, *run.warnings])
+    writer = csv.writer(sys.stdout, lineterminator="\n")
+    writer.writerow(["t", *run.names])
+    writer.writerows([t, *row.tolist()] for t, row in zip(run.t.tolist(), run.y, strict=True))
+    return 0
+
+
+def _report(args: argparse.Namespace) -> int:
+    require_book_extra()
+    from epibook.report.write import write_report
+
+    until = None if args.until is None else _number("--until", args.until)
+    model = _model(args)
+    _warn(model.warnings)
+    out = args.out or Path(f"{Path(args.file).stem}-report")
+    for path in write_report(model, out, _vary(args), until):
+        print(f"Wrote {path}")
+    return 0
+
+
+def _warn(messages: Iterable[str]) -> None:
+    for message in dict.fromkeys(messages):
+        print(f"epilib: warning: {message}", file=sys.stderr)

@@ -1,0 +1,1 @@
+"""Run notebooks, and show results in them."""

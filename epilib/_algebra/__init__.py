@@ -1,0 +1,1 @@
+"""General mathematics: polynomial systems, many digits, eigenvalues and graphs."""

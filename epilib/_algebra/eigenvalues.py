@@ -1,0 +1,108 @@
+"""Eigenvalues, with as many digits as it takes to be sure of the signs of their real parts."""
+
+import contextlib
+import warnings
+from typing import Literal, NamedTuple
+
+import numpy as np
+import scipy
+
+from epilib._algebra.budget import within
+from epilib._algebra.graphs import blocks
+from epilib._algebra.precise import Array, is_finite, mp
+
+Stability = Literal["stable", "unstable", "marginal"]
+_SMALL = 10
+_EPSILON = float(np.finfo(float).eps)
+
+
+class Spectrum(NamedTuple):
+    """Eigenvalues, the rightmost first. `doubt` says why a verdict is marginal by default."""
+
+    values: tuple[complex, ...]
+    stability: Stability
+    doubt: str = ""
+
+
+def spectrum(matrix: Array) -> Spectrum:
+    """Find the eigenvalues of a matrix of 80-digit numbers, and the stability they imply."""
+    if not is_finite(matrix):
+        return Spectrum((), "marginal", "the equations have no derivative there")
+    values: list[complex] = []
+    doubt = ""
+    for block in blocks(matrix):
+        found, sure = _block(matrix[np.ix_(block, block)])
+        values += found
+        if not sure:
+            doubt = "an eigenvalue is too near the imaginary axis to place"
+    values.sort(key=lambda value: (-float(f"{value.real:.11e}"), -value.imag))
+    lead = values[0].real if values else -1
+    if lead:
+        return Spectrum(tuple(values), "unstable" if lead > 0 else "stable")
+    return Spectrum(tuple(values), "marginal", doubt)
+
+
+def _block(matrix: Array) -> tuple[list[complex], bool]:
+    if len(matrix) == 1:
+        return [complex(matrix[0, 0])], True
+    with np.errstate(invalid="ignore"):  # scipy casts the scales to integers, and never uses those
+        balanced = scipy.linalg.matrix_balance(matrix.astype(float), permute=False)[0]
+    values, left, right = scipy.linalg.eig(balanced, left=True)
+    norm = np.linalg.norm(balanced, 1)
+    overlap = np.maximum(np.abs(np.sum(left.conj() * right, axis=0)), _EPSILON**0.75)
+    errors = 10 * _EPSILON * norm / overlap
+    if np.all(errors < 1e-7 * np.abs(values.real)):
+        return list(map(complex, values)), True
+    exact = None
+    if len(matrix) <= _SMALL or not _signs_are_safe(balanced):
+        with contextlib.suppress(RuntimeError):  # the iteration did not converge
+            exact = within(3, lambda: mp.eig(mp.matrix(matrix.tolist()), right=False))
+    if exact is None:
+        if _signs_are_safe(balanced):
+            return list(map(complex, values)), True
+        clear = np.abs(values.real) > errors
+        return list(map(complex, values.real * clear + 1j * values.imag)), bool(clear.all())
+    floor = 1e-30 * norm
+    # Beside rates so far apart, a real part under the floor need not be zero.
+    is_sure = np.abs(balanced[balanced != 0]).min() > 1e6 * floor or all(
+        abs(v.real) > floor for v in exact
+    )
+    return [
+        complex(v.real * (abs(v.real) > floor), v.imag * (abs(v.imag) > max(floor, 1e-15 * abs(v))))
+        for v in exact
+    ], bool(is_sure)
+
+
+def _signs_are_safe(matrix: Array) -> bool:
+    """Say whether rounding cannot carry an eigenvalue across the imaginary axis.
+
+    If ``A P + P A' = -1``, no change to A smaller than ``1/(2|P|)`` can. That bound holds for the
+    clustered eigenvalues of long chains too, whose own condition numbers are useless.
+    """
+    unit = np.eye(len(matrix))
+    with warnings.catch_warnings(action="ignore"):
+        weight = scipy.linalg.solve_continuous_lyapunov(matrix, -unit)
+        residual = np.linalg.norm(matrix @ weight + weight @ matrix.T + unit)
+        margin = _EPSILON * np.linalg.norm(matrix) * np.linalg.norm(weight)
+    return bool(residual < 0.1 and margin < 1e-3)
+
+
+def quick_eigenvalues(matrix: Array) -> Array:
+    """Find eigenvalues in floating point, taking the very small ones from the inverse."""
+    values = np.linalg.eigvals(matrix).astype(complex)
+    values = values[np.argsort(np.abs(values))]
+    if len(values) < 2 or abs(values[0]) > 1e-7 * abs(values[-1]):
+        return values
+    try:
+        with np.errstate(all="ignore"):
+            small = 1 / np.linalg.eigvals(np.linalg.inv(matrix)).astype(complex)
+    except np.linalg.LinAlgError:
+        return values
+    small = small[np.argsort(np.abs(small))]
+    middle = np.sqrt(abs(small[0]) * abs(values[-1]))
+    return np.where(np.abs(small) < middle, small, values)
+
+
+def spectral_radius(matrix: Array) -> float:
+    """Give the largest modulus of an eigenvalue."""
+    return float(np.abs(np.linalg.eigvals(matrix.astype(float))).max(initial=0))

@@ -1,1 +1,0 @@
-"""Assignments: student copies, class lists and grading."""

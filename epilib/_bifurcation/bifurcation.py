@@ -1,0 +1,286 @@
+"""The bifurcation diagram in one parameter."""
+
+import itertools
+import math
+import time
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import sympy as sp
+
+from epilib._algebra.precise import Array
+from epilib._algebra.solutions import OUT_OF_REACH
+from epilib._bifurcation.centre_manifold import CentreManifold, Direction, reduction
+from epilib._bifurcation.continuation import Equations, Step, Tracer
+from epilib._equilibria.equilibria import Kind, all_solutions, kind_of
+from epilib._model.errors import ModelError
+from epilib._model.model import Model
+from epilib._r0.critical_value import (
+    R0Curve,
+    check_range,
+    crossing_notes,
+    grid,
+    moved,
+    parameter_of,
+)
+from epilib._r0.sensitivity import balancing_parameters
+from epilib._structure.system import System, system_of
+from epilib._typeset.drawable import Drawable
+from epilib._typeset.shown import Block, FrozenMapping, Shown, Table, notes
+from epilib._typeset.text import number
+
+_SEEDS = 12
+_SEED_SECONDS = 2.5
+_EXACT_SECONDS = 1.0
+
+
+@dataclass(frozen=True, eq=False)
+class Branch:
+    """A piece of a curve of equilibria over which the stability does not change."""
+
+    kind: Kind
+    stable: bool
+    parameter: Array
+    r0: Array
+    states: Mapping[str, Array]
+
+
+@dataclass(frozen=True)
+class SpecialPoint:
+    """A fold, a Hopf point, the threshold R0 = 1, or another crossing of branches."""
+
+    kind: str
+    parameter: float
+    r0: float
+    state: Mapping[str, float]
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Bifurcation(Shown, Drawable):
+    """The result of `bifurcation`.
+
+    ``plot(ax=None, state=None, against="parameter")`` draws it; ``against="r0"`` puts R0 on the
+    horizontal axis.
+
+    Attributes
+    ----------
+    parameter : str
+    branches : tuple
+        Pieces of constant stability, each with ``kind``, ``stable``, the arrays ``parameter`` and
+        ``r0``, and ``states``, an array for each name.
+    points : tuple
+        Each with ``kind`` (``"threshold"``, ``"fold"``, ``"hopf"``, or ``"branch"`` for another
+        crossing of branches), ``parameter``, ``r0`` and ``state``.
+    critical_value : float or None
+        Where R0 crosses 1, if it does so in the range.
+    centre_manifold : CentreManifold or None
+        The coefficients there, if the theorem applies.
+    warnings : tuple of str
+    """
+
+    parameter: str
+    branches: tuple[Branch, ...]
+    points: tuple[SpecialPoint, ...]
+    critical_value: float | None
+    centre_manifold: CentreManifold | None
+    warnings: tuple[str, ...]
+
+    @property
+    def folds(self) -> tuple[float, ...]:
+        """The values of the parameter at which a branch turns back."""
+        return tuple(point.parameter for point in self.points if point.kind == "fold")
+
+    @property
+    def hopfs(self) -> tuple[float, ...]:
+        """The values of the parameter at which a complex pair crosses the imaginary axis."""
+        return tuple(point.parameter for point in self.points if point.kind == "hopf")
+
+    @property
+    def direction(self) -> Direction | None:
+        """The direction of the bifurcation at R0 = 1, with respect to R0."""
+        return self.centre_manifold.direction if self.centre_manifold else None
+
+    def _blocks(self) -> list[Block]:
+        labels = {
+            "threshold": "R0 = 1",
+            "fold": "fold",
+            "hopf": "Hopf point",
+            "branch": "branches cross",
+        }
+        rows = [
+            (labels[p.kind], p.parameter, p.r0 if math.isfinite(p.r0) else "none")
+            for p in self.points
+        ]
+        shown: list[Block] = (
+            [Table(("Point", sp.Symbol(self.parameter), sp.Symbol("R_0")), rows)] if rows else []
+        )
+        if self.critical_value is None:
+            shown.append("R0 does not cross 1 in this range.")
+        if not (self.folds or self.hopfs):
+            shown.append("No fold or Hopf point was found.")
+        return [
+            *shown,
+            *(self.centre_manifold._blocks() if self.centre_manifold else []),
+            *notes(self.warnings),
+        ]
+
+
+def bifurcation(model: Model, parameter: str, low: float, high: float) -> Bifurcation:
+    """Follow the equilibria over a range of one parameter, and locate folds and Hopf points.
+
+    Branches are followed from every equilibrium at about a dozen values and on each side of the
+    threshold. A closed loop that lies wholly between two of those values would be missed.
+
+    Parameters
+    ----------
+    model : Model
+    parameter : str
+    low, high : float
+        The ends of the range.
+
+    Returns
+    -------
+    Bifurcation
+    """
+    symbol, (low, high) = parameter_of(model, parameter), check_range(low, high)
+    system = system_of(model)
+    if not (low <= system.values[symbol] <= high and system.values[symbol]):
+        system = moved(system, symbol, low + 0.382 * (high - low))
+    if symbol in balancing_parameters(system):
+        raise ModelError(
+            f"changing {symbol} alone would change a total that is constant now; tie the rates "
+            "together in the equations, or vary another parameter"
+        )
+    warnings: list[str] = []
+    r0, roots, reduced = _threshold(system, symbol, low, high, warnings)
+    curves = list(_curves(system, Equations(system, symbol, low, high), symbol, roots, warnings))
+    names = [state.name for state in system.states]
+    points: list[SpecialPoint] = []
+    for kind, steps in curves:
+        for step in (step for step in steps if step.event):
+            value = step.parameter
+            same = [root for root in roots if math.isclose(root, value, rel_tol=1e-7)]
+            at_root = bool(same) and kind == "disease-free" and step.event == "branch"
+            label, value = ("threshold", same[0]) if at_root else (step.event, value)
+            state = FrozenMapping(dict(zip(names, map(float, step.state), strict=True)))
+            points.append(SpecialPoint(label, value, r0(value), state))
+    return Bifurcation(
+        symbol.name,
+        tuple(piece for kind, steps in curves for piece in _pieces(kind, steps, names, r0)),
+        tuple(sorted(points, key=lambda point: point.parameter)),
+        roots[0] if roots else None,
+        reduced,
+        tuple(dict.fromkeys(warnings)),
+    )
+
+
+def _threshold(
+    system: System, parameter: sp.Symbol, low: float, high: float, warnings: list[str]
+) -> tuple[Callable[[float], float], list[float], CentreManifold | None]:
+    try:
+        curve = R0Curve(system, parameter)
+    except ModelError as error:
+        warnings.append(f"the diagram has no R0: {error}")
+        return lambda _: math.nan, [], None
+    roots = curve.crossings(grid(low, high, 200))
+    if curve.gave_up:
+        warnings.append(
+            "R0 could not be followed over the whole range, so a crossing may be missing"
+        )
+    if not roots:
+        return curve, roots, None
+    warnings += crossing_notes(system, parameter, roots)
+    try:
+        return curve, roots, reduction(system, parameter, roots[0])
+    except ModelError as error:
+        warnings.append(str(error))
+        return curve, roots, None
+
+
+def _curves(
+    system: System,
+    equations: Equations,
+    parameter: sp.Symbol,
+    roots: Sequence[float],
+    warnings: list[str],
+) -> Iterator[tuple[Kind, list[Step]]]:
+    """Trace a curve through every equilibrium of the seeds that no earlier curve passes."""
+    low, high = equations.low, equations.high
+    inner = low + (high - low) * 1e-4, high - (high - low) * 1e-4
+    near = [
+        root + side * min(abs(root) * 1e-3, (high - low) / 99) for root in roots for side in (-1, 1)
+    ]
+    first = [
+        float(system.values[parameter]),
+        inner[1],
+        low * 1.0001 if 0 < low * 1.0001 < inner[0] else inner[0],
+    ]
+    values = [v for v in [*first, *near, *grid(*inner, _SEEDS)[1:-1]] if low <= v <= high]
+    traced: list[tuple[Tracer, list[Step]]] = []
+    spent, seconds = 0.0, _EXACT_SECONDS
+    for count, value in enumerate(values):
+        if count >= len(first) and spent > _SEED_SECONDS:
+            warnings.append(
+                f"branches were followed from the equilibria at only {count} values of {parameter}"
+            )
+            return
+        began = time.process_time()
+        try:
+            there = moved(system, parameter, float(f"{value:.12g}")) if count else system
+            solutions = all_solutions(there, seconds) if count else there.once(all_solutions)
+        except ModelError:
+            continue
+        spent += time.process_time() - began
+        if solutions.doubt:
+            seconds = 0.0 if solutions.doubt == OUT_OF_REACH else seconds  # no use trying again
+            warnings.append(
+                "the branches start from equilibria found by a search, so some may be missing"
+            )
+        for point, dimension in solutions.found:
+            if time.process_time() > equations.deadline:
+                warnings.append("the time for the diagram ran out, so branches may be missing")
+                return
+            if dimension or there.states != system.states:
+                warnings.append("a continuum of equilibria is not drawn")
+                continue
+            state = np.array([float(point[s]) for s in system.states])
+            if any(_passes(*known, state, equations.stretch(value)) for known in traced):
+                continue
+            with np.errstate(all="ignore"):
+                tracer = Tracer(equations, state, value)
+            if steps := tracer.trace():
+                traced.append((tracer, steps))
+                yield kind_of(there, point), steps
+            for stop in tracer.stalled or ([] if steps else [value]):
+                warnings.append(f"a branch could not be followed past {parameter} = {number(stop)}")
+
+
+def _passes(tracer: Tracer, steps: Sequence[Step], state: Array, level: float) -> bool:
+    """Say whether a traced curve passes through a state at a (stretched) parameter value."""
+    if not np.array_equal(np.flatnonzero(state), tracer.support):
+        return False
+    target = np.append(np.log(state[tracer.support]), level)
+    places = np.array([step.place for step in steps])
+    starts, chords = places[:-1], np.diff(places, axis=0)
+    lengths = np.linalg.norm(chords, axis=1) + 1e-300
+    shares = np.clip(np.sum((target - starts) * chords, axis=1) / lengths / lengths, 0, 1)
+    gaps = np.linalg.norm(starts + shares[:, None] * chords - target, axis=1)
+    return bool(np.any(gaps <= 0.05 * lengths + 1e-7))
+
+
+def _pieces(
+    kind: Kind, steps: Sequence[Step], names: Sequence[str], r0: Callable[[float], float]
+) -> Iterator[Branch]:
+    cuts = [0, *(i for i, step in enumerate(steps) if step.event), len(steps) - 1]
+    for start, stop in itertools.pairwise(cuts):
+        piece = steps[start : stop + 1]
+        votes = [
+            np.all(s.eigenvalues.real < -1e-13 * np.abs(s.eigenvalues))
+            for s in piece
+            if not s.event
+        ]
+        columns = np.array([[s.parameter, r0(s.parameter), *s.state] for s in piece]).T
+        columns.flags.writeable = False
+        states = FrozenMapping(dict(zip(names, columns[2:], strict=True)))
+        yield Branch(kind, bool(2 * sum(votes) > len(votes)), columns[0], columns[1], states)

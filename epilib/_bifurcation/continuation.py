@@ -1,0 +1,238 @@
+"""Follow a branch of equilibria as a parameter changes, round its folds.
+
+This is pseudo-arclength continuation in the logarithms of the positive states. A branch that
+ends on the boundary, where an infection dies out, then runs off to minus infinity at a fixed
+value of the parameter, and never meets the disease-free branch.
+"""
+
+import math
+import time
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+import scipy
+import sympy as sp
+
+from epilib._algebra.eigenvalues import quick_eigenvalues
+from epilib._algebra.precise import Array
+from epilib._model.numeric import compile_function
+from epilib._structure.system import System, derivatives
+
+_MOST_STEPS = 4000
+#: Processor seconds for all the branches of one diagram.
+_SECONDS = 30.0
+
+
+class Step(NamedTuple):
+    """A point of a branch. `place` holds the logarithms, then the stretched parameter."""
+
+    place: Array
+    tangent: Array
+    parameter: float
+    state: Array
+    eigenvalues: Array
+    event: str = ""
+
+    @property
+    def signature(self) -> tuple[int, bool]:
+        """The count of unstable eigenvalues, and whether the parameter is rising."""
+        unstable = self.eigenvalues.real > 1e-13 * np.abs(self.eigenvalues)
+        return int(unstable.sum()), bool(self.tangent[-1] > 0)
+
+    @property
+    def damping(self) -> float:
+        """The real part over the modulus, for the complex pair nearest the imaginary axis."""
+        pairs = self.eigenvalues[self.eigenvalues.imag > 0]
+        return float(min(pairs.real / np.abs(pairs), key=abs, default=-1))
+
+
+class Equations:
+    """The equilibrium equations in floating point, over a range of one parameter."""
+
+    def __init__(self, system: System, parameter: sp.Symbol, low: float, high: float) -> None:
+        self.system, self.low, self.high = system, low, high
+        self.deadline = time.process_time() + _SECONDS
+        self.unit = low if low > 0 else 1e-6 * max(-low, abs(high))
+        rows = (*system.rates.values(), *system.plane)
+        #: A branch this steep has reached the boundary. Functions are less accurate near it.
+        self.upright = 1e-6 if any(row.has(sp.exp, sp.log) for row in rows) else 1e-8
+        others = [symbol for symbol in system.values if symbol != parameter]
+        self._others = [float(system.values[symbol]) for symbol in others]
+        self._infected = [system.states.index(state) for state in system.infected]
+
+        def compiled(rows: tuple[sp.Expr, ...]) -> tuple[Callable[..., Any], tuple[Array, ...]]:
+            slopes = derivatives(rows, (*system.states, parameter)).todok()
+            function = compile_function(
+                [system.states, parameter, others], [list(rows), list(slopes.values())]
+            )
+            return function, tuple(np.array(list(slopes)).T)
+
+        self._shape = (len(rows), len(system.states) + 1)
+        self._general, resting = compiled(rows), system.near_rest(rows)
+        self._resting = self._general if resting == rows else compiled(resting)
+
+    def __call__(self, state: Array, value: float) -> tuple[Array, Array]:
+        """Give the rates and the plane, and their slopes by the states and the parameter."""
+        function, filled = self._general if state[self._infected].any() else self._resting
+        residual, entries = function(state, np.float64(value), self._others)
+        slopes = np.zeros(self._shape)
+        slopes[filled] = entries
+        return np.array(residual, dtype=float), slopes
+
+    def stretch(self, value: float) -> float:
+        """Map the parameter to a scale that is logarithmic away from zero."""
+        return math.asinh(value / self.unit)
+
+
+class Tracer:
+    """Traces the branch through one equilibrium. `stalled` lists where it had to give up."""
+
+    def __init__(self, equations: Equations, state: Array, value: float) -> None:
+        self.equations = equations
+        self.support = np.flatnonzero(state)
+        self.stalled: list[float] = []
+        self._ends = equations.stretch(equations.low), equations.stretch(equations.high)
+        self._along = np.eye(len(self.support) + 1)[-1]
+        self._seed = np.append(np.log(state[self.support]), equations.stretch(value))
+        # Each conserved total replaces the busiest of the equations that it makes redundant.
+        count = len(state)
+        slopes = equations(state, value)[1][:, self.support]
+        totals = [row for row in range(count, len(slopes)) if slopes[row].any()]
+        self._rows: list[int] = self.support.tolist()
+        self._columns = [*self._rows, -1]
+        if totals:
+            busy = np.abs(slopes[self.support]) @ state[self.support]
+            weights = 1 + np.argsort(np.argsort(busy))
+            dropped = scipy.linalg.qr(slopes[totals] * weights, pivoting=True)[2][: len(totals)]
+            self._rows = np.delete(self.support, dropped).tolist() + totals
+
+    def _correct(self, guess: Array, normal: Array) -> Step | None:
+        """Return to the branch by Newton's method, at right angles to `normal`."""
+        place, last = guess, math.inf
+        state = np.zeros(len(self.equations.system.states))
+        for _ in range(12):
+            state[self.support] = np.exp(place[:-1])
+            value = self.equations.unit * np.sinh(place[-1])
+            residual, slopes = self.equations(state, value)
+            scale = np.append(state[self.support], self.equations.unit * np.cosh(place[-1]))
+            matrix = np.vstack([slopes[np.ix_(self._rows, self._columns)] * scale, normal])
+            right = np.column_stack([np.append(-residual[self._rows], 0), self._along])
+            sizes = np.abs(matrix).max(axis=1, keepdims=True)
+            try:
+                change, tangent = np.linalg.solve(matrix / sizes, right / sizes).T
+                length = np.abs(change).max()
+                if length < 1e-12 or last / 4 < length < 1e-7:
+                    reduced = self.equations.system.restrict(slopes[: len(state), :-1])
+                    tangent = tangent / np.linalg.norm(tangent)
+                    return Step(place, tangent, float(value), state, quick_eigenvalues(reduced))
+            except np.linalg.LinAlgError:
+                return None
+            if not length < 2:
+                return None
+            place, last = place + change, length
+        return None
+
+    def at(self, guess: Array) -> Step | None:
+        """Find the equilibrium near a guess, at the guess's own value of the parameter."""
+        with np.errstate(all="ignore"):
+            return self._correct(guess, self._along)
+
+    def trace(self) -> list[Step]:
+        """Give the branch from end to end, with its events; nothing if the seed is singular."""
+        seed = self.at(self._seed)
+        if seed is None:
+            return []
+        with np.errstate(all="ignore"):
+            forward = list(self._walk(seed))
+            if forward and forward[-1].place is seed.place:
+                return [seed, *forward]
+            backward = list(self._walk(seed._replace(tangent=-seed.tangent)))
+        return [*reversed(backward), seed, *forward]
+
+    def _longest(self, step: Step) -> float:
+        span = self.equations.high - self.equations.low
+        speed = abs(step.tangent[-1]) * math.hypot(step.parameter, self.equations.unit) / span
+        reach = 0.08 if speed > 1e-3 else 0.4
+        return float(1 / max(np.abs(step.tangent).max() / reach, speed * 100))
+
+    def _walk(self, seed: Step) -> Iterator[Step]:
+        here, length, upright, travelled = seed, self._longest(seed) / 8, 0, 0.0
+        for _ in range(_MOST_STEPS):
+            if time.process_time() > self.equations.deadline:
+                break
+            end = self._ends[bool(here.tangent[-1] > 0)]
+            to_end = (end - here.place[-1]) / here.tangent[-1]
+            if to_end < 1e-11:
+                return
+            length = min(length, self._longest(here))
+            is_last = to_end <= length
+            guess = here.place + min(length, to_end) * here.tangent
+            there = self._correct(
+                guess, self._along * np.sign(here.tangent[-1]) if is_last else here.tangent
+            )
+            if there is None or not self._is_smooth(here, there, guess, length):
+                length = min(length, to_end) / 2
+                if length > 1e-9:
+                    continue
+                if min(abs(here.place[-1] - edge) for edge in self._ends) < 1e-5:
+                    return
+                break
+            home = (seed.place - here.place) @ here.tangent
+            closes = (
+                0 < home <= length < travelled
+                and np.linalg.norm(here.place + home * here.tangent - seed.place) < 0.2 * length
+            )
+            there = seed if closes else there
+            yield from self._events(here, there)
+            yield there
+            upright = upright + 1 if abs(there.tangent[-1]) < self.equations.upright else 0
+            if closes or is_last or upright == 3 or np.abs(there.place).max() > 300:
+                return
+            here, length, travelled = there, length * 1.5, travelled + length
+        self.stalled.append(here.parameter)
+
+    def _is_smooth(self, here: Step, there: Step, guess: Array, length: float) -> bool:
+        """Refuse a step that may have jumped branches, or passed over a pair of Hopf points."""
+        if not self._ends[0] - 1e-12 <= there.place[-1] <= self._ends[1] + 1e-12:
+            return False
+        if length < 1e-6:  # a corner, as min and max make
+            return bool(np.linalg.norm(there.place - guess) < 1e-4)
+        if np.linalg.norm(there.place - guess) > 0.1 * length:
+            return False
+        nearest = min(abs(here.damping), abs(there.damping))
+        return length < 1e-3 or abs(there.damping - here.damping) <= max(nearest, 1e-4)
+
+    def _events(self, here: Step, there: Step) -> Iterator[Step]:
+        """Locate by bisection each change of stability or of direction within a step."""
+        span = (there.place - here.place) @ here.tangent
+
+        def point(distance: float) -> Step | None:
+            return self._correct(
+                here.place + distance / span * (there.place - here.place), here.tangent
+            )
+
+        before, low = here, 0.0
+        for _ in range(4):
+            if (
+                before.signature == there.signature
+                or abs(there.tangent[-1]) + abs(here.tangent[-1]) < 10 * self.equations.upright
+            ):
+                return
+            high, event = span, there
+            while high - low > 1e-11 and (middle := point((low + high) / 2)):
+                if middle.signature == before.signature:
+                    low = (low + high) / 2
+                else:
+                    high, event = (low + high) / 2, middle
+            low = min(high + 1e-6, span)
+            after = point(low) or there
+            if after.signature[1] != before.signature[1]:
+                yield event._replace(event="fold")
+            elif after.signature != before.signature:
+                is_hopf = (
+                    abs(event.damping) < 1e-5
+                    and (after.signature[0] - before.signature[0]) % 2 == 0
+                )
+                yield event._replace(event="hopf" if is_hopf else "branch")
+            before = after

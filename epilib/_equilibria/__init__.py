@@ -1,0 +1,1 @@
+"""The equilibria and their local stability."""

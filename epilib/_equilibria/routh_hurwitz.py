@@ -1,0 +1,163 @@
+"""The Routh-Hurwitz test."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import sympy as sp
+from sympy.polys.matrices import DomainMatrix
+
+from epilib._algebra.budget import within
+from epilib._algebra.precise import Array, fraction, independent_rows, mp
+from epilib._algebra.symbolic import factored, sign
+from epilib._model.errors import ModelError, SolverError
+from epilib._typeset.shown import Block, Formula, Shown, Table
+
+
+@dataclass(frozen=True, repr=False)
+class RouthHurwitz(Shown):
+    """The result of `routh_hurwitz`.
+
+    Attributes
+    ----------
+    coefficients : tuple
+        The coefficients, the highest power first, with a positive first one.
+    determinants : tuple
+        The Hurwitz determinants. All are positive exactly when every root has a negative real
+        part. Both are floats if the input had any, and sympy expressions otherwise.
+    stable : bool or None
+        Whether all are positive. With symbols, which are taken as positive, it is None when a
+        sign is not proved.
+    """
+
+    coefficients: tuple[Any, ...]
+    determinants: tuple[Any, ...]
+    stable: bool | None
+
+    def _blocks(self) -> list[Block]:
+        verdict = {
+            True: "Every Hurwitz determinant is positive, so every root has a negative real part.",
+            False: "Not every Hurwitz determinant is positive, so some real part is not negative.",
+            None: "Every root has a negative real part exactly when every H is positive.",
+        }[self.stable]
+        if all(isinstance(c, float) or c.is_number for c in self.coefficients):
+            pairs = zip(self.coefficients[1:], self.determinants, strict=True)
+            rows = [
+                (str(k), float(a / self.coefficients[0]), float(h))
+                for k, (a, h) in enumerate(pairs, 1)
+            ]
+            name = (
+                "Coefficient" if float(self.coefficients[0]) == 1 else "Coefficient / leading one"
+            )
+            return [Table(("k", name, "Hurwitz determinant"), rows), verdict]
+        letters = sp.symbols(f"a_:{len(self.coefficients)}")
+        named = [c if c.is_Number else a for a, c in zip(letters, self.coefficients, strict=True)]
+        shown: list[Block] = [
+            Formula(str(a), "%s", c, a) for a, c in zip(letters, self.coefficients, strict=True)
+        ]
+        shown += [Formula(f"H_{k}", f"H_{{{k}}}", h) for k, h in enumerate(_minors(named), 1)]
+        return [*shown, verdict]
+
+
+def routh_hurwitz(polynomial: Iterable[Any] | sp.MatrixBase | sp.Poly) -> RouthHurwitz:
+    """Test whether every root of a polynomial has a negative real part, in exact arithmetic.
+
+    Parameters
+    ----------
+    polynomial : sequence, sympy.Poly or square matrix
+        Real coefficients with the highest power first, or a matrix, whose characteristic
+        polynomial is tested. Entries are numbers or sympy expressions.
+
+    Returns
+    -------
+    RouthHurwitz
+
+    Examples
+    --------
+    >>> routh_hurwitz([1, 1, 1, 2]).determinants
+    (1, -1, -2)
+    """
+    given = polynomial.all_coeffs() if isinstance(polynomial, sp.Poly) else polynomial
+    entries = np.array(
+        given.tolist() if isinstance(given, sp.MatrixBase) else list(given), dtype=object
+    )
+    exact = [_exact(entry) for entry in entries.flat]
+    is_matrix = entries.ndim == 2 and entries.shape[0] == entries.shape[1] > 0
+    if not is_matrix and (entries.ndim != 1 or len(exact) < 2 or exact[0] == 0):
+        raise ModelError(
+            "give a square matrix, or two or more coefficients with a non-zero first one"
+        )
+    result = within(20, lambda: _test(_characteristic(exact, len(entries)) if is_matrix else exact))
+    if result is None:
+        raise SolverError(
+            "the Hurwitz determinants are out of reach; put in numbers for some symbols"
+        )
+    if all(e.is_number for e in exact) and any(sp.sympify(e).has(sp.Float) for e in entries.flat):
+        floats = (tuple(map(float, part)) for part in (result.coefficients, result.determinants))
+        return RouthHurwitz(next(floats), next(floats), result.stable)
+    return result
+
+
+def _exact(entry: object) -> sp.Expr:
+    try:
+        expr = sp.sympify(entry, strict=True)
+    except sp.SympifyError:
+        expr = sp.nan
+    if not isinstance(expr, sp.Expr) or expr.has(sp.nan, sp.I, sp.oo, -sp.oo, sp.zoo):
+        raise ModelError(f"{entry!r} is neither a finite real number nor a sympy expression")
+    return expr.xreplace(
+        {x: sp.Rational(str(x) if x._prec > 53 else repr(float(x))) for x in expr.atoms(sp.Float)}
+    )
+
+
+def _characteristic(entries: list[sp.Expr], count: int) -> list[sp.Expr]:
+    letters = [entry if entry.is_Atom else sp.Dummy() for entry in entries]
+    meanings = dict(zip(letters, entries, strict=True))
+    matrix = DomainMatrix.from_Matrix(sp.Matrix(count, count, letters))
+    return [factored(matrix.domain.to_sympy(c).xreplace(meanings)) for c in matrix.charpoly()]
+
+
+def _test(coefficients: list[sp.Expr]) -> RouthHurwitz:
+    leading = sign(coefficients[0])
+    if leading != 1:
+        coefficients = [c / (leading or coefficients[0]) for c in coefficients]
+    # Letters for the coefficients keep each determinant short.
+    letters = [c if c.is_Atom else sp.Dummy() for c in coefficients]
+    meanings = dict(zip(letters, coefficients, strict=True))
+    determinants = [minor.xreplace(meanings) for minor in _minors(letters)]
+    signs = [sign(expr) for expr in determinants]
+    failed = {0, -1} & {*signs, *map(sign, coefficients)}
+    return RouthHurwitz(
+        tuple(coefficients),
+        tuple(determinants),
+        False if failed else None if None in signs else True,
+    )
+
+
+def numeric_test(matrix: Array) -> RouthHurwitz:
+    """Test a matrix of 80-digit numbers, in which a rounded zero must still count as zero."""
+    exact = DomainMatrix.from_list([list(map(fraction, row)) for row in matrix], sp.QQ).charpoly()
+    coefficients = [fraction(mp.mpf(int(c.numerator)) / int(c.denominator)) for c in exact]
+    lost = len(matrix) - len(independent_rows(matrix))
+    coefficients[len(coefficients) - lost :] = [sp.QQ(0)] * lost
+    hurwitz = DomainMatrix.from_list(_hurwitz(coefficients), sp.QQ)
+    scale, whole = hurwitz.clear_denoms(convert=True)
+    minors = [
+        mp.mpf(int(whole[:k, :k].det())) / int(scale.element) ** k
+        for k in range(1, len(matrix) + 1)
+    ]
+    values = tuple(float(mp.mpf(int(c.numerator)) / int(c.denominator)) for c in coefficients)
+    return RouthHurwitz(values, tuple(map(float, minors)), all(minor > 0 for minor in minors))
+
+
+def _minors(coefficients: list[sp.Expr]) -> list[sp.Expr]:
+    hurwitz = DomainMatrix.from_Matrix(sp.Matrix(_hurwitz(coefficients)))
+    minors = (hurwitz[:k, :k].det() for k in range(1, len(coefficients)))
+    return [factored(hurwitz.domain.to_sympy(minor)) for minor in minors]
+
+
+def _hurwitz(coefficients: list[Any]) -> list[list[Any]]:
+    degree = len(coefficients) - 1
+    padded = dict(enumerate(coefficients))
+    return [[padded.get(2 * j - i + 1, 0) for j in range(degree)] for i in range(degree)]

@@ -1,1 +1,0 @@
-"""The methods layer: next generation, equilibria, stability, bifurcation and solvers."""

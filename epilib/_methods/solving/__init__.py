@@ -1,1 +1,0 @@
-"""Find every non-negative solution of a system of equations, exactly where that can be done."""

@@ -1,1 +1,0 @@
-"""The presentation layer: plots, flow diagrams, and claims with their display."""

@@ -1,1 +1,0 @@
-"""Compare what a source prints with what a notebook computes."""

@@ -1,0 +1,132 @@
+"""R0 in numbers: F and V at the disease-free state, the Perron vectors, and derivatives."""
+
+from functools import cached_property
+
+import numpy as np
+import sympy as sp
+
+from epilib._algebra.eigenvalues import spectral_radius
+from epilib._algebra.graphs import blocks
+from epilib._algebra.precise import (
+    Array,
+    Point,
+    Real,
+    identity,
+    is_finite,
+    null_vector,
+    product,
+    solve,
+)
+from epilib._algebra.symbolic import zeros
+from epilib._model.errors import ModelError
+from epilib._r0.disease_free_state import resting_state, solve_uninfected
+from epilib._structure.system import System, derivatives, names
+
+
+def linearised(system: System) -> tuple[sp.ImmutableMatrix, sp.ImmutableMatrix]:
+    """Give F and V in symbols, before any state is put in."""
+    new, out = map(system.near_rest, (system.new_infections.values(), transitions(system)))
+    return derivatives(new, system.infected), derivatives(out, system.infected)
+
+
+def transitions(system: System) -> tuple[sp.Expr, ...]:
+    """Give the net rate of all other flows out of each infected state."""
+    return tuple(new - system.rates[state] for state, new in system.new_infections.items())
+
+
+class Reproduction:
+    """The next-generation matrix of a system, to 80 digits."""
+
+    def __init__(self, system: System, point: Point | None = None) -> None:
+        self.system = system
+        self.resting = system.once(resting_state)
+        self.at = system.at(point or self.resting.point)
+        if not any(system.new_infections.values()):
+            raise ModelError(
+                f"no term of the equations for {names(system.infected)} looks like a new "
+                "infection; check `infected`, or give the terms under [new_infections]"
+            )
+        self.F, self.V = map(self.at.matrix, linearised(system))
+        if not (is_finite(self.F) and is_finite(self.V)):
+            raise ModelError(
+                "the infected equations have no derivative at the disease-free state, as with "
+                "sqrt(I), so R0 is not defined; simulate the model instead"
+            )
+        inverse = solve(self.V, identity(len(self.V)))
+        if inverse is None:
+            raise ModelError(
+                f"the transition matrix V is singular: some of {names(system.infected)} are never "
+                f"left, so R0 is not finite; check {system.about_signs()}, and list under "
+                "`infected` only compartments with a way out"
+            )
+        self.inverse: Array = inverse
+        self.K = product(self.F, inverse)
+        self._radii = sorted(spectral_radius(self.K[np.ix_(b, b)]) for b in blocks(self.K))
+        self.value = self._radii[-1]
+        if point is None and self.resting.assumed:
+            self._check_totals()
+
+    def _check_totals(self) -> None:
+        """Refuse to go on if R0 depends on a total that was only guessed."""
+        shifts = {equation: k for k, equation in enumerate(self.resting.assumed, 1)}
+        moved = [equation - shifts.get(equation, 0) for equation in self.resting.equations]
+        found = solve_uninfected(self.system, moved).found
+        if not found or not np.isclose(
+            Reproduction(self.system, found[0].point).value, self.value, 1e-10, 0
+        ):
+            raise ModelError(
+                "R0 depends on the size of the population, which the equations leave open; give "
+                "the starting state under [initial], or the state under [disease_free]"
+            )
+
+    @property
+    def is_simple(self) -> bool:
+        """Whether R0 is a positive, simple eigenvalue; two strains may tie."""
+        return self.value > 0 and not any(r > self.value * (1 - 1e-11) for r in self._radii[:-1])
+
+    @cached_property
+    def vectors(self) -> tuple[Array, Array]:
+        """The vectors u and w with ``u (F - R0 V) = 0``, ``(F - R0 V) w = 0`` and ``u V w = 1``."""
+        shifted = self.K - identity(len(self.K)) * self.value
+        left, right = null_vector(shifted.T), null_vector(shifted)
+        for vector in (left, right):
+            if sum(vector) < 0:
+                vector *= -1
+        # The iteration leaves dust where an entry is zero: on compartments of another strain.
+        left, right = (
+            _without_dust(v, k, self.value) for v, k in ((left, self.K.T), (right, self.K))
+        )
+        return left / left.dot(right), self.inverse.dot(right)
+
+    def slopes(self, parameters: tuple[sp.Symbol, ...]) -> dict[sp.Symbol, Real]:
+        """Differentiate R0 by parameters, allowing for the shift of the disease-free state."""
+        system = self.system
+        left, right = self.vectors
+        empty = zeros(system.infected)
+        entries, weights = [], []
+        for matrix, weight in zip(linearised(system), (1, -self.value), strict=True):
+            for (i, j), entry in matrix.todok().items():
+                entries.append(entry.xreplace(empty))
+                weights.append(weight * left[i] * right[j])
+        variables = (*system.uninfected, *parameters)
+        rows = self.at.matrix(derivatives(tuple(entries), variables))
+        gradient = product(np.array([weights], dtype=object), rows)
+        count = len(system.uninfected)
+        total = gradient[0, count:]
+        sizes = product(np.abs(np.array([weights], dtype=object)), np.abs(rows[:, count:]))[0]
+        if gradient[0, :count].any():
+            steady = self.at.matrix(derivatives(self.resting.equations, variables))
+            shift = solve(steady[:, :count], -steady[:, count:])
+            if shift is None:
+                raise ModelError("the disease-free state is degenerate, so R0 has no derivative")
+            total = total + product(gradient[:, :count], shift)[0]
+            sizes = sizes + product(np.abs(gradient[:, :count]), np.abs(shift))[0]
+        # R0 has only 16 digits, so a parameter that cancels from it leaves dust.
+        return dict(zip(parameters, np.where(np.abs(total) < 1e-14 * sizes, 0, total), strict=True))
+
+
+def _without_dust(vector: Array, matrix: Array, value: float) -> Array:
+    """Set to zero the entries that do not satisfy their own row of the eigenvalue equation."""
+    image = matrix.dot(vector)
+    exact = [abs(y - value * x) <= 1e-6 * abs(y) for x, y in zip(vector, image, strict=True)]
+    return np.where(exact, vector, 0 * vector)

@@ -1,0 +1,1 @@
+"""Solutions over time."""

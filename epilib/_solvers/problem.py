@@ -1,0 +1,120 @@
+"""Check what every solver is given: the start, the output times and the tolerance."""
+
+from __future__ import annotations
+
+import math
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from epilib._model.compiler import Program, Rates, wide
+from epilib._model.errors import ModelError
+from epilib._model.model import Model
+from epilib._solvers.trajectory import Floats
+
+MAX_TIMES = 5_000_000
+ROUNDED_START = 1e-5  # a start may miss a constraint by this share, as S = 1, I = 1e-6 does
+
+
+def positive(name: str, value: Any) -> float:
+    """Give a setting as a float, or say why it is not a finite positive number."""
+    try:
+        number = math.nan if isinstance(value, bool | str) else float(value)
+    except (TypeError, ValueError, OverflowError):
+        number = math.nan
+    if not 0 < number < math.inf:
+        raise ModelError(f"`{name}` must be a finite number above zero, not {value!r}.")
+    return number
+
+
+def tolerance(rtol: float) -> float:
+    """Give the relative tolerance, if it is one that floats can meet."""
+    if not 1e-13 <= positive("rtol", rtol) <= 1e-2:
+        raise ModelError(f"`rtol` must lie between 1e-13 and 0.01, not {rtol!r}.")
+    return float(rtol)
+
+
+def output_times(
+    until: float | None, step: float | None = None, times: ArrayLike | None = None
+) -> Floats:
+    """Give ``times``, or else 0, ``step``, 2 ``step``, ... and ``until`` itself.
+
+    The default step is the power of ten that gives between 200 and 2,000 intervals.
+    """
+    if times is not None:
+        return _listed(times, until, step)
+    if until is None:
+        raise ModelError("Give `until`, the time at which the run ends, or a list of `times`.")
+    end = positive("until", until)
+    if not 1e-100 <= end <= 1e100:
+        raise ModelError(f"`until` must lie between 1e-100 and 1e100, not {until!r}.")
+    if step is None:
+        step = float(f"1e{math.floor(math.log10(end / 200))}")
+    step = positive("step", step)
+    if end / step > MAX_TIMES:
+        raise ModelError(
+            f"`until` = {end:g} with `step` = {step:g} asks for more than {MAX_TIMES:,} times. "
+            "Use a longer `step`."
+        )
+    count = np.arange(max(1, math.ceil(end / step * (1 - 1e-12))), dtype=float)
+    exact = Fraction(repr(step))  # so that three steps of 0.1 make 0.3
+    if max(exact.numerator * len(count), exact.denominator) < 2**53:
+        return np.append(count * exact.numerator / exact.denominator, end)
+    return np.append(count * step, end)
+
+
+def _listed(times: ArrayLike, until: float | None, step: float | None) -> Floats:
+    if step is not None:
+        raise ModelError("Give `step` or `times`, not both.")
+    try:
+        listed = np.array(times, dtype=float)
+    except (TypeError, ValueError):
+        listed = np.empty(0)
+    if listed.ndim != 1 or not listed.size or not np.isfinite(listed).all():
+        raise ModelError("`times` must be a list of finite numbers.")
+    if listed[0] < 0 or listed[-1] <= 0 or (np.diff(listed) <= 0).any():
+        raise ModelError("`times` must increase, from zero or later to a time above zero.")
+    if until is not None and listed[-1] > positive("until", until):
+        raise ModelError(f"`times` go on to {listed[-1]:g}, past `until` = {until}.")
+    return listed
+
+
+def starting_state(model: Model) -> tuple[list[float], list[str]]:
+    """Give the initial values in the order of the states, and any notes on them."""
+    initial = model.initial
+    if missing := [name for name in model.names if name not in initial]:
+        raise ModelError(
+            f"There is no initial value for {', '.join(missing)}. Add a line such as "
+            f"`{missing[0]} = 0` under [initial], or use model.with_initial({missing[0]}=0)."
+        )
+    for name, value in initial.items():
+        if value != 0 and not 1e-280 < abs(float(value)) < 1e280:
+            raise ModelError(f"The initial {name} must be 0, or between 1e-280 and 1e280 in size.")
+    values = model.values | dict(zip(model.states, initial.values(), strict=True))
+    notes = []
+    for constraint in model.constraints:
+        terms = [float(x.xreplace(values)) for x in constraint.expand().as_ordered_terms()]
+        gap, size = math.fsum(terms), max(map(abs, terms))
+        fault = f"The initial values give {constraint} = {gap:.3g}, where a constraint asks for 0."
+        if abs(gap) > ROUNDED_START * size:
+            raise ModelError(f"{fault} Change the initial values, or remove the constraint.")
+        if abs(gap) > 1e-12 * size:
+            notes.append(f"{fault} They were used as given.")
+    return [float(value) for value in initial.values()], notes
+
+
+def program_of(model: Model) -> Program:
+    """Compile the right-hand side of a model that has no delay."""
+    if model.lags:
+        raise ModelError(
+            f"The model has the delayed term {model.lags[0].term}, so it needs a history. "
+            "Solve it with epilib.simulate_delay."
+        )
+    return Program(list(model.rhs), model.states, list(model.values))
+
+
+def rates_of(model: Model, program: Program) -> Rates:
+    """Give the right-hand side at the model's own parameter values."""
+    return Rates(program, [wide(value) for value in model.parameters.values()])

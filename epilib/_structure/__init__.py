@@ -1,0 +1,1 @@
+"""What the equations say: flows, infected states, new infections and conserved totals."""

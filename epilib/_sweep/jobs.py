@@ -1,0 +1,103 @@
+"""The three things that a sweep can compute, each for a block of members or for one.
+
+Every job offers ``together``, a quick way for many members that may leave some out, and ``alone``,
+the ordinary function for one member. Jobs are sent to other processes, so they must pickle.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Any, Protocol
+
+import numpy as np
+import sympy
+
+from epilib._model.compiler import ARRAY, Program
+from epilib._model.model import Model
+from epilib._solvers.forcing import CORNERS, TIME, stops
+from epilib._solvers.problem import program_of, starting_state
+from epilib._solvers.simulate import solve
+from epilib._solvers.trajectory import Floats
+from epilib._sweep.ensemble import Ensemble
+
+Block = Mapping[str, Floats]
+Notes = tuple[str, ...]
+
+
+class Job(Protocol):
+    """What a sweep computes. ``block`` is the most members to take together, or 0 for none."""
+
+    model: Model
+    block: int
+    notes: Notes
+
+    def together(self, block: Block) -> tuple[Any, Any]:
+        """Give the places of the members that were done, and an array with a row for every one."""
+
+    def alone(self, model: Model) -> tuple[Any, Notes]:
+        """Give the result for one member, and its warnings."""
+
+
+def each_alone(job: Job, block: Block) -> list[tuple[Any, Notes] | str]:
+    """Give each member's result and warnings, or the reason why it has none."""
+    outcomes: list[tuple[Any, Notes] | str] = []
+    for values in np.array(list(block.values())).T.tolist():
+        try:
+            outcomes.append(
+                job.alone(job.model.with_parameters(**dict(zip(block, values, strict=True))))
+            )
+        except Exception as error:  # whatever it is, it must not cost the other members
+            outcomes.append(f"{type(error).__name__}: {error}")
+    return outcomes
+
+
+def columns(model: Model, block: Block) -> list[Any]:
+    """Give every parameter: an array for those that vary and a number for the rest."""
+    return [block.get(name, np.float64(value)) for name, value in model.parameters.items()]
+
+
+def evaluate(program: Program, model: Model, block: Block) -> Floats:
+    """Evaluate expressions in the parameters: a row for each, and a column for each member."""
+    with np.errstate(all="ignore"):
+        rows = program.bind(program.constants(columns(model, block), ARRAY), ARRAY)(0.0, [])
+    return np.array(np.broadcast_arrays(*rows, *block.values())[: len(rows)], dtype=float)
+
+
+class Trajectories:
+    """Solve each member, and keep the states at the places ``keep``."""
+
+    def __init__(
+        self, model: Model, varied: Sequence[str], times: Floats, rtol: float, keep: list[int]
+    ) -> None:
+        self.model, self.times, self.rtol, self.keep = model, times, rtol, keep
+        self.program = program_of(model)
+        self.notes = tuple(starting_state(model)[1])
+        moving = set(map(sympy.Symbol, varied))
+        start = dict(zip(model.states, map(model._sections.initial.get, model.names), strict=True))
+        gaps = [constraint.xreplace(start) for constraint in model.constraints]
+        gaps = [gap for gap in gaps if gap.free_symbols & moving]
+        self.start = Program([*start.values(), *gaps], [], list(model.values))
+        fixed = {s: float(value) for s, value in model.values.items() if s not in moving}
+        self.stops = stops(model.rhs, fixed, float(times[-1]))
+        # Corners and pulses whose times differ from member to member cannot share steps.
+        own_times = any(
+            (part.has(*moving) and part.has(TIME))
+            or (isinstance(part, CORNERS) and part.has(*model.states))
+            for part in model.rhs.atoms(sympy.Function, sympy.Pow, *CORNERS)
+        )
+        self.block = 0 if own_times else max(500, 10_000 // len(model.names))
+
+    def together(self, block: Block) -> tuple[Any, Any]:
+        """Advance the members with shared steps."""
+        start, gaps = np.split(evaluate(self.start, self.model, block), [len(self.model.names)])
+        start[:, (np.abs(gaps) > 1e-12 * start.max(axis=0)).any(axis=0)] = np.nan
+        parameters = columns(self.model, block)
+        run = Ensemble(
+            self.program, parameters, start, self.times, self.stops, self.rtol, self.keep
+        )
+        return run.alive, run.y.transpose(2, 0, 1)
+
+    def alone(self, model: Model) -> tuple[Any, Notes]:
+        """Solve one member as `simulate` does."""
+        run, _ = solve(model, self.program, self.times, self.rtol)
+        return run.y[:, self.keep], run.warnings

@@ -1,0 +1,302 @@
+"""Evaluate R0, the equilibria or the trajectory for many parameter sets."""
+
+from __future__ import annotations
+
+import math
+import operator
+import sys
+import time
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from concurrent.futures import BrokenExecutor, Executor, Future, as_completed
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from epilib._model.errors import ModelError, SolverError, warn
+from epilib._model.model import Model
+from epilib._model.names import not_among
+from epilib._model.text import plain
+from epilib._solvers.problem import output_times, tolerance
+from epilib._solvers.simulate import RTOL
+from epilib._solvers.trajectory import Floats, Trajectory, column
+from epilib._sweep.jobs import Block, Job, Notes, Trajectories, each_alone
+from epilib._typeset.text import escape_markdown
+
+_FEW = 8  # members in one task, when they are taken one at a time
+_QUIET = 2.0  # seconds before progress is shown
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Sweep:
+    """The results for many parameter sets, called members.
+
+    ``sweep[k]`` is the result for member ``k``: a float, `Equilibria` or a `Trajectory`. For
+    trajectories, ``sweep["I"]`` has a row for each member and a column for each time.
+
+    Attributes
+    ----------
+    what : str
+        ``"r0"``, ``"equilibria"`` or ``"trajectory"``.
+    parameters : dict of ndarray
+        The values of each varied parameter.
+    results : ndarray
+        Indexed by member, and for trajectories then by time and by state. A failed member has NaN
+        here, or None in place of its equilibria.
+    failures : dict
+        The reason for each failed member, by its number.
+    warnings : dict
+        The warnings of each member that has any, by its number.
+    t : ndarray
+        The times of the trajectories.
+    names : tuple of str
+        Their states.
+    """
+
+    what: str
+    parameters: dict[str, Floats]
+    results: NDArray[Any]
+    failures: dict[int, str]
+    warnings: dict[int, Notes]
+    t: Floats = field(default_factory=lambda: np.empty(0))
+    names: tuple[str, ...] = ()
+
+    def __len__(self) -> int:
+        return len(self.results)
+
+    def __getitem__(self, key: Any) -> Any:
+        if self.names and not isinstance(key, int | np.integer):
+            return self.results[:, :, column(self.names, key)]
+        k = range(len(self))[operator.index(key)]
+        if k in self.failures:
+            raise SolverError(f"Member {k} failed. {self.failures[k]}")
+        if self.names:
+            return Trajectory(self.t, self.results[k], self.names, self.warnings.get(k, ()))
+        return self.results.item(k)
+
+    def _lines(self) -> list[str]:
+        lines = [f"Sweep of {self.what} over {', '.join(self.parameters)}: {len(self)} members."]
+        for verb, found in (("failed", self.failures), ("have warnings", self.warnings)):
+            if found:
+                k = min(found)
+                reason = self.failures[k] if found is self.failures else self.warnings[k][0]
+                lines.append(f"{len(found)} of {len(self)} {verb}; first, member {k}: {reason}")
+        return lines
+
+    def __repr__(self) -> str:
+        return "\n".join(self._lines())
+
+    def _repr_markdown_(self) -> str:
+        return "\n\n".join(map(escape_markdown, self._lines()))
+
+
+def sweep(
+    model: Model,
+    parameters: Mapping[str, ArrayLike],
+    what: str = "r0",
+    *,
+    until: float | None = None,
+    step: float | None = None,
+    times: ArrayLike | None = None,
+    states: Iterable[str] | None = None,
+    rtol: float = RTOL,
+    executor: Executor | None = None,
+    progress: bool = True,
+) -> Sweep:
+    """Evaluate R0, the equilibria or the trajectory for each of many parameter sets.
+
+    Each member is as accurate as it would be alone, and one that fails does not affect the rest.
+
+    Parameters
+    ----------
+    model : Model
+        It supplies the parameters that do not vary, and the initial state.
+    parameters : mapping
+        For each varied parameter, a list with one value for each member, or one number for all.
+    what : {"r0", "equilibria", "trajectory"}, optional
+        What to compute.
+    until, step, times, rtol : optional
+        For trajectories, as in `simulate`.
+    states : iterable of str, optional
+        For trajectories, the states to keep. The default is all of them.
+    executor : concurrent.futures.Executor, optional
+        Where to do the work, such as a process pool or Dask's ``client.get_executor()``. The
+        results do not depend on it.
+    progress : bool, optional
+        Whether to report on standard error once the work has taken two seconds.
+
+    Returns
+    -------
+    Sweep
+
+    Raises
+    ------
+    ModelError
+        If the arguments are wrong, or the method does not apply to the model.
+
+    Warns
+    -----
+    ModelWarning
+        Once, if any member failed or has a warning.
+
+    Examples
+    --------
+    >>> sis = Model("I' = beta*(1 - I)*I - gamma*I", {"beta": 0.5, "gamma": 0.25})
+    >>> sweep(sis, {"beta": [0.25, 0.5, 1]}).results
+    array([1., 2., 4.])
+    """
+    table = _table(model, parameters)
+    count = len(next(iter(table.values())))
+    job: Job
+    axes: dict[str, Any] = {}
+    if what == "trajectory":
+        grid = output_times(until, step, times)
+        names = _kept(model, states)
+        keep = [model.names.index(name) for name in names]
+        job = Trajectories(model, list(table), grid, tolerance(rtol), keep)
+        # Members lie side by side in memory, as the solver produces them.
+        results: NDArray[Any] = np.empty((len(grid), len(keep), count)).transpose(2, 0, 1)
+        axes = {"t": grid, "names": names}
+    elif what not in ("r0", "equilibria"):
+        raise ModelError(f'`what` must be "r0", "equilibria" or "trajectory", not {what!r}.')
+    elif any(setting is not None for setting in (until, step, times, states)):
+        raise ModelError('`until`, `step`, `times` and `states` need what="trajectory".')
+    else:
+        from epilib._sweep.steady_jobs import AllEquilibria, ReproductionNumbers
+
+        job = ReproductionNumbers(model, table) if what == "r0" else AllEquilibria(model)
+        results = np.empty(count, dtype=float if what == "r0" else object)
+    if executor is not None and not isinstance(executor, Executor):
+        raise ModelError(
+            "`executor` must be a concurrent.futures.Executor; for Dask, client.get_executor()."
+        )
+
+    with _Progress(count, progress) as meter:
+        failures, notes = _compute(job, table, results, executor, meter)
+    results.flags.writeable = False
+    found = Sweep(what, table, results, failures, notes, **axes)
+    if failures or notes:
+        warn(" ".join(found._lines()[1:]))
+    return found
+
+
+def _table(model: Model, parameters: Mapping[str, ArrayLike]) -> dict[str, Floats]:
+    if not isinstance(parameters, Mapping) or not parameters:
+        raise ModelError('Give the values to sweep as a mapping, such as {"beta": [0.1, 0.2]}.')
+    table = {}
+    for key, values in parameters.items():
+        if (name := plain(str(key))) not in model.parameters:
+            raise not_among(name, model.parameters, "a parameter")
+        try:
+            if np.iscomplexobj(values):
+                raise TypeError
+            table[name] = np.array(values, dtype=float)
+        except (TypeError, ValueError):
+            raise ModelError(f"The values of {name} must be real numbers.") from None
+        if table[name].ndim > 1 or not table[name].size:
+            raise ModelError(f"{name} needs a flat list of values; flatten a grid with ravel().")
+    lengths = {name: len(values) for name, values in table.items() if values.ndim}
+    if len(set(lengths.values())) > 1:
+        listed = ", ".join(f"{name} has {length}" for name, length in lengths.items())
+        raise ModelError(f"Each parameter needs one value for each member, but {listed}.")
+    count = max(lengths.values(), default=1)
+    return {name: np.broadcast_to(values, count) for name, values in table.items()}
+
+
+def _kept(model: Model, states: Iterable[str] | None) -> tuple[str, ...]:
+    wanted = states.split() if isinstance(states, str) else states or model.names
+    names = tuple(dict.fromkeys(plain(str(state)) for state in wanted))
+    for name in names:
+        if name not in model.names:
+            raise not_among(name, model.names, "a state")
+    return names
+
+
+def _compute(
+    job: Job, table: Block, results: NDArray[Any], executor: Executor | None, meter: _Progress
+) -> tuple[dict[int, str], dict[int, Notes]]:
+    """Fill ``results``: first in blocks, and then one at a time for the members left out."""
+    failures: dict[int, str] = {}
+    notes: dict[int, Notes] = {}
+    done = np.zeros(len(results), dtype=bool)
+    ready = np.flatnonzero(np.isfinite(list(table.values())).all(axis=0) & bool(job.block))
+    blocks = _split(ready, job.block)
+    for members, outcome in _map(type(job).together, job, table, blocks, executor):
+        if not isinstance(outcome, Exception):
+            places, rows = outcome
+            is_run = members[-1] - members[0] == len(members) - 1
+            results[slice(members[0], members[-1] + 1) if is_run else members] = rows
+            done[members[places]] = True
+            meter.add(len(places))
+    if job.notes:
+        notes = dict.fromkeys(np.flatnonzero(done).tolist(), job.notes)
+    blocks = _split(np.flatnonzero(~done), _FEW)
+    for members, outcomes in _map(each_alone, job, table, blocks, executor):
+        if isinstance(outcomes, Exception):
+            outcomes = [f"The executor lost this member: {outcomes!r}"] * len(members)
+        for k, outcome in zip(members.tolist(), outcomes, strict=True):
+            if isinstance(outcome, str):
+                results[k], failures[k] = None if results.dtype == object else np.nan, outcome
+            else:
+                results[k], notes[k] = outcome
+        meter.add(len(members))
+    return dict(sorted(failures.items())), {k: notes[k] for k in sorted(notes) if notes[k]}
+
+
+def _split(members: NDArray[Any], size: int) -> list[NDArray[Any]]:
+    return np.array_split(members, math.ceil(len(members) / size)) if len(members) else []
+
+
+def _map(
+    function: Callable[..., Any],
+    job: Job,
+    table: Block,
+    blocks: list[NDArray[Any]],
+    executor: Executor | None,
+) -> Iterator[tuple[NDArray[Any], Any]]:
+    """Give each block with its outcome, or with the exception by which the executor lost it."""
+    pending: dict[Future[Any], NDArray[Any]] = {}
+    try:
+        for members in blocks:
+            block = {name: values[members] for name, values in table.items()}
+            if executor is None:
+                yield members, function(job, block)
+                continue
+            try:
+                pending[executor.submit(function, job, block)] = members
+            except BrokenExecutor as error:
+                yield members, error
+        for future in as_completed(pending):
+            try:
+                outcome = future.result()
+            except Exception as error:
+                outcome = error
+            yield pending.pop(future), outcome
+    finally:
+        for future in pending:
+            future.cancel()
+
+
+class _Progress:
+    """A count of finished members on standard error, shown only for long work."""
+
+    def __init__(self, total: int, wanted: bool) -> None:
+        self.total, self.done, self.shown = total, 0, False
+        self.began = time.monotonic()
+        self.due = self.began + _QUIET if wanted and sys.stderr else math.inf
+
+    def __enter__(self) -> _Progress:
+        return self
+
+    def add(self, members: int) -> None:
+        self.done += members
+        now = time.monotonic()
+        if now >= self.due if self.done < self.total else self.shown:
+            line = f"\rsweep: {self.done:,} of {self.total:,} members in {now - self.began:.0f} s"
+            print(line, end="", file=sys.stderr, flush=True)
+            self.due, self.shown = now + _QUIET / 2, True
+
+    def __exit__(self, *_: object) -> None:
+        if self.shown:
+            print(file=sys.stderr)

@@ -1,0 +1,1 @@
+"""How a result shows as text and as LaTeX."""
