@@ -1,7 +1,9 @@
 """What the book adds to Sphinx: claim boxes, verdict badges, tagged equations and printed parts."""
 
+import itertools
 import json
 import re
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +13,7 @@ from sphinx.application import Sphinx
 from sphinx.environment import BuildEnvironment
 from sphinx.util.docutils import SphinxRole
 
-from epibook.claims.box import RECORD, as_myst
+from epibook.claims.box import RECORD, as_myst, is_folded, wording
 
 _WHOLE = re.compile(r"\s*\\begin\{(align|alignat|equation|gather|multline)\*?\}")
 
@@ -20,7 +22,7 @@ class _Verdict(SphinxRole):
     """``{verdict}`refuted``` makes a badge."""
 
     def run(self) -> tuple[list[nodes.Node], list[nodes.system_message]]:
-        return [nodes.inline(self.text, self.text, classes=[f"verdict-{self.text}"])], []
+        return [nodes.inline(self.text, wording(self.text), classes=[f"verdict-{self.text}"])], []
 
 
 def _claim_boxes(app: Sphinx, docname: str, source: list[str]) -> None:
@@ -29,12 +31,24 @@ def _claim_boxes(app: Sphinx, docname: str, source: list[str]) -> None:
         return
     notebook = json.loads(source[0])
     for cell in notebook["cells"]:
-        for output in cell.get("outputs", []):
-            if record := output.get("metadata", {}).get(RECORD):
-                output["data"] = {
-                    "text/markdown": as_myst("".join(output["data"]["text/markdown"]), record)
-                }
+        if "outputs" in cell:
+            cell["outputs"] = list(_restated(cell["outputs"]))
     source[0] = json.dumps(notebook)
+
+
+def _restated(outputs: list[Any]) -> Iterator[Any]:
+    def markdown(output: Any) -> str:
+        return "".join(output["data"]["text/markdown"])
+
+    def folded(output: Any) -> bool | None:
+        return is_folded(markdown(output)) if RECORD in output.get("metadata", {}) else None
+
+    for kind, run in itertools.groupby(outputs, folded):
+        if kind is None:
+            yield from run
+        else:
+            text = as_myst([(markdown(output), output["metadata"][RECORD]) for output in run])
+            yield {"output_type": "display_data", "data": {"text/markdown": text}, "metadata": {}}
 
 
 def _exercise_titles(app: Sphinx, docname: str, source: list[str]) -> None:
@@ -76,11 +90,15 @@ def _pages_with_old_links(app: Sphinx, env: BuildEnvironment) -> list[str]:
     return list(env.found_docs) if changed else []
 
 
-def _no_folded_code_in_print(app: Sphinx, doctree: nodes.document) -> None:
-    """Leave out of print the plotting code that the web pages fold away."""
-    for cell in list(doctree.findall(nodes.container)):
-        if app.builder.name == "latex" and cell.get("hide_mode") == "input":
-            del cell[0]
+def _nothing_folded_in_print(app: Sphinx, doctree: nodes.document) -> None:
+    """Leave out of print the code, and the details of checks, that the web pages fold away."""
+    if app.builder.name != "latex":
+        return
+    for part in list(doctree.findall(nodes.container)):
+        if "tag_hide-input" in part["classes"]:
+            del part[0]
+        elif "claim-body" in part["classes"]:
+            part.parent.remove(part)
 
 
 def _printed_parts(app: Sphinx, doctree: nodes.document) -> None:
@@ -106,7 +124,7 @@ def setup(app: Sphinx) -> dict[str, Any]:
     app.connect("source-read", _exercise_titles)
     app.connect("source-read", _claim_boxes)
     app.connect("doctree-read", _tagged_equations)
-    app.connect("doctree-read", _no_folded_code_in_print)
+    app.connect("doctree-read", _nothing_folded_in_print)
     app.connect("doctree-read", _printed_parts, priority=900)
     app.connect("env-get-updated", _pages_with_old_links, priority=900)
     return {"parallel_read_safe": True, "parallel_write_safe": True}

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -38,6 +38,27 @@ def verdict_of(claim: Claim, printed_holds: bool, mended_holds: bool) -> str:
     if printed_holds:
         return "reproduced"
     return "corrected" if claim.mended is not None and mended_holds else "refuted"
+
+
+def judge(
+    claim: Claim, check: Callable[..., Finding], readings: Sequence[Sequence[Any]]
+) -> Finding:
+    """Apply `check` to what was computed on each reading of a claim, of which there may be two."""
+    first, *others = (check(claim, *results) for results in readings)
+    if first.verdict != "reproduced":
+        return first
+    if claim.verdict == "input":
+        note = "This checks only that our inputs are the published ones."
+        return replace(first, verdict="input", blocks=[*first.blocks, note])
+    if not others or others[0].verdict == "reproduced":
+        return first
+    holds = f"**On one reading it holds.** {claim.holds_if}"
+    fails = f"**On another it fails.** {claim.fails_if}"
+    blocks = [holds, *first.blocks, fails, *others[0].blocks]
+    if claim.kind == "statement":
+        published, evidence = others[0].blocks
+        blocks = [published, holds, fails, evidence]
+    return replace(first, verdict="ambiguous", blocks=blocks)
 
 
 def nested(value: Any) -> Any:
@@ -267,7 +288,7 @@ def _truth(value: Any, name: str) -> bool:
 def check_statement(
     claim: Claim, holds: Any, evidence: str, proved: bool, mended_holds: Any
 ) -> Finding:
-    """Turn the computed truth of a statement, and of its mended form, into a verdict."""
+    """Turn the computed truth of a statement, and of its corrected form, into a verdict."""
     if not isinstance(evidence, str) or not evidence.strip():
         raise ModelError("evidence must say in words what was computed")
     mended = mended_holds is not None and _truth(mended_holds, "mended_holds")
@@ -295,10 +316,29 @@ def check_figure(claim: Claim, figure: Any) -> Finding:
 
 def check_unverifiable(claim: Claim) -> Finding:
     """Say what the source leaves out."""
-    shown = f"**Published.** {', '.join(flat(claim.printed))}"
+    return Finding("unverifiable", "", None, [*forms(claim), f"**Missing.** {claim.missing}"])
+
+
+def forms(claim: Claim) -> list[str]:
+    """Lay out a claim as published; or, if it has a correction, the entries that differ."""
+    printed, mended = flat(claim.printed), flat(claim.mended or claim.printed)
+    wrong = [i for i, text in enumerate(printed) if text != mended[i]]
+    if claim.kind == "formula" and wrong:
+        labels = [_labels(claim)[i] for i in wrong]
+        before, after = (
+            _display(labels, [as_printed(one[i], other[i]) for i in wrong])
+            for one, other in ((printed, mended), (mended, printed))
+        )
+        return ["Published:", before, "Corrected:", after]
     if claim.kind == "formula":
-        entries = [as_printed(text) for text in flat(claim.printed)]
-        shown = "Published:\n\n" + _whole(claim, entries, [True] * len(entries))
-    elif claim.kind == "table":
-        shown = markdown_table(claim.columns, claim.printed)
-    return Finding("unverifiable", "", None, [shown, f"**Missing.** {claim.missing}"])
+        entries = [as_printed(text) for text in printed]
+        return ["Published:", _whole(claim, entries, [True] * len(entries))]
+    if claim.kind == "table":
+        cells = [a if a == b else f"{a} → **{b}**" for a, b in zip(printed, mended, strict=True)]
+        return [markdown_table(claim.columns, _like_printed(claim, cells))]
+    names = [f"${label}$ = " for label in claim.labels] if claim.labels else [""] * len(printed)
+    sides = {"Published": printed} | ({"Corrected": mended} if wrong else {})
+    return [
+        f"**{side}.** " + "; ".join(names[i] + texts[i] for i in wrong or range(len(texts)))
+        for side, texts in sides.items()
+    ]

@@ -6,7 +6,7 @@ import math
 import re
 import tomllib
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +17,19 @@ from epilib._model.names import nearest
 #: Where the book's own papers are kept.
 PAPERS = Path(__file__).parents[1] / "papers"
 
-VERDICTS = ("reproduced", "corrected", "refuted", "regenerated", "unverifiable")
+VERDICTS = (
+    *("reproduced", "ambiguous", "corrected", "refuted"),
+    *("regenerated", "unverifiable", "input"),
+)
+#: The verdicts that record a slip.
+SLIPS = ("corrected", "refuted")
+#: How much a slip matters, the heaviest first, and how a box says so.
+WEIGHTS = {
+    "conclusion": "changes a conclusion",
+    "error": "an error; the findings stand",
+    "misprint": "a misprint",
+    "extraction": "perhaps only in our copy",
+}
 _REQUIRED = ("source", "id", "where", "about", "kind", "printed", "verdict")
 _OPTIONAL = {
     "number": ("mended", "labels", "tolerance", "why"),
@@ -30,7 +42,18 @@ _NEEDS = {
     "corrected": ("mended", "consequence"),
     "refuted": ("consequence",),
     "unverifiable": ("missing",),
+    "ambiguous": ("holds_if", "fails_if"),
 }
+_ONLY_FOR = {
+    "mended": ("corrected",),
+    "missing": ("unverifiable",),
+    "weight": SLIPS,
+    "cause": SLIPS,
+    "holds_if": ("ambiguous",),
+    "fails_if": ("ambiguous",),
+}
+_TEXTS = ("consequence", "missing", "weight", "cause", "holds_if", "fails_if", "formerly")
+_FLAGS = ("main", "general")
 
 
 @dataclass(frozen=True)
@@ -54,6 +77,13 @@ class Claim:
     inputs: int = 0
     tolerance: Any = "rounded"
     why: str = ""
+    weight: str = ""
+    cause: str = ""
+    holds_if: str = ""
+    fails_if: str = ""
+    formerly: str = ""
+    main: bool = False
+    general: bool = False
 
     @property
     def anchor(self) -> str:
@@ -99,12 +129,18 @@ def _require(condition: object, message: str) -> None:
 def _check_keys(entry: Mapping[str, Any]) -> None:
     for key in _REQUIRED:
         _require(key in entry, f"{key} is missing")
-    for key in {*_REQUIRED, "consequence", "missing", "why"} & entry.keys() - {"printed"}:
+    for key in {*_REQUIRED, *_TEXTS, "why"} & entry.keys() - {"printed"}:
         _require(isinstance(entry[key], str) and entry[key].strip(), f"{key} must be some text")
     kind, verdict = entry["kind"], entry["verdict"]
     _require(kind in _OPTIONAL, f"kind must be one of {', '.join(_OPTIONAL)}, not {kind!r}")
     _require(verdict in VERDICTS, f"verdict must be one of {', '.join(VERDICTS)}, not {verdict!r}")
-    allowed = (*_REQUIRED, *_OPTIONAL[kind], "consequence", "missing")
+    for key in _FLAGS:
+        _require(isinstance(entry.get(key, False), bool), f"{key} must be true or false")
+    for key, values in {"weight": WEIGHTS, "formerly": VERDICTS}.items():
+        _require(
+            key not in entry or entry[key] in values, f"{key} must be one of {', '.join(values)}"
+        )
+    allowed = (*_REQUIRED, *_OPTIONAL[kind], *_TEXTS, *_FLAGS)
     for key in entry:
         _require(key in allowed, f"a {kind} takes no key {key!r}{suggestion(key, allowed)}")
     _require(
@@ -117,10 +153,25 @@ def _check_keys(entry: Mapping[str, Any]) -> None:
     )
     for key in _NEEDS.get(verdict, ()):
         _require(key in entry, f"the verdict {verdict} needs the key {key}")
-    _require("mended" not in entry or verdict == "corrected", "mended is for a corrected claim")
+    for key, verdicts in _ONLY_FOR.items():
+        _require(
+            key not in entry or verdict in verdicts,
+            f"{key} is for a claim that is {' or '.join(verdicts)}",
+        )
     _require(
-        "missing" not in entry or verdict == "unverifiable", "missing is for an unverifiable claim"
+        (kind, verdict) != ("table", "ambiguous"),
+        "a table has one reading; make a number claim of the cells that have two",
     )
+
+
+def _check_cause(claim: Claim, claims: Mapping[str, Claim]) -> None:
+    _require(
+        claim.cause in claims,
+        f"its cause {claim.cause!r} is not a claim here{suggestion(claim.cause, claims)}",
+    )
+    first = claims[claim.cause]
+    _require(first.verdict in SLIPS, f"its cause {first.id} is {first.verdict}, and so has no slip")
+    _require(not first.cause, f"its cause {first.id} has a cause of its own; name the first slip")
 
 
 def _check_values(claim: Claim) -> None:
@@ -219,8 +270,14 @@ def read_claims(folder: Path) -> dict[str, Claim]:
             _require(entry["id"] not in claims, "this id is used twice")
             claims[entry["id"]] = Claim(folder.name, titles[source], **entry)
             _check_values(claims[entry["id"]])
+        for claim in claims.values():
+            place = f"{folder.name}/published.toml, claim {claim.id}"
+            if claim.cause:
+                _check_cause(claim, claims)
     except OSError as error:
         raise ModelError(f"{place}: {error.strerror}") from None
     except (ModelError, tomllib.TOMLDecodeError, UnicodeDecodeError) as error:
         raise ModelError(f"{place}: {error}") from None
-    return claims
+    if any(claim.main for claim in claims.values()):
+        return claims
+    return {id: replace(claim, main=True) for id, claim in claims.items()}  # so nothing folds

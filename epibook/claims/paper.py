@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -10,7 +10,7 @@ from typing import Any
 import sympy
 
 from epibook.claims import checks
-from epibook.claims.box import RECORD, box
+from epibook.claims.box import RECORD, box, remarks
 from epibook.claims.entries import PAPERS, Claim, read_claims, suggestion
 from epibook.claims.values import Printed
 from epibook.notebook.display import publish, to_text
@@ -101,15 +101,26 @@ class Paper:
         matrix = claim.kind == "formula" and isinstance(claim.printed[0], list)
         return sympy.Matrix(value) if matrix else value
 
-    def number(self, id: str, value: Any) -> None:
-        """Check a number, or a list of numbers, to the claim's tolerance."""
-        self._check(id, "number", checks.check_number, value)
+    def number(self, id: str, value: Any, *, other_reading: Any = None) -> None:
+        """Check a number, or a list of numbers, to the claim's tolerance.
+
+        For an ambiguous claim, `other_reading` is the value on the reading that fails.
+        """
+        values = [value] if other_reading is None else [value, other_reading]
+        self._check(id, "number", checks.check_number, *([one] for one in values))
 
     def table(self, id: str, rows: Any) -> None:
         """Check a table cell by cell. The rows may include or leave out its input columns."""
-        self._check(id, "table", checks.check_table, rows)
+        self._check(id, "table", checks.check_table, [rows])
 
-    def formula(self, id: str, derived: Any, names: Mapping[Any, Any] | None = None) -> None:
+    def formula(
+        self,
+        id: str,
+        derived: Any,
+        names: Mapping[Any, Any] | None = None,
+        *,
+        other_reading: Mapping[Any, Any] | None = None,
+    ) -> None:
         """Check that an expression, a list or a matrix is identical to the printed one.
 
         Parameters
@@ -121,8 +132,11 @@ class Paper:
         names : mapping, optional
             The source's abbreviations. They may use one another, and are written out on both
             sides before comparing.
+        other_reading : mapping, optional
+            For an ambiguous claim, the abbreviations on the reading that fails.
         """
-        self._check(id, "formula", checks.check_formula, derived, names or {})
+        meanings = [names or {}] if other_reading is None else [names or {}, other_reading]
+        self._check(id, "formula", checks.check_formula, *([derived, one] for one in meanings))
 
     def statement(
         self,
@@ -131,6 +145,8 @@ class Paper:
         evidence: str,
         proved: bool = False,
         mended_holds: Any = None,
+        *,
+        other_reading: Any = None,
     ) -> None:
         """Check a theorem or a remark.
 
@@ -145,41 +161,43 @@ class Paper:
         proved : bool
             True for an exact argument, False for numerical support.
         mended_holds : bool, optional
-            The computed truth of the claim's mended form, if it has one.
+            The computed truth of the claim's corrected form, if it has one.
+        other_reading : bool, optional
+            For an ambiguous claim, its computed truth on the reading that should fail.
         """
-        self._check(id, "statement", checks.check_statement, holds, evidence, proved, mended_holds)
+        truths = [holds] if other_reading is None else [holds, other_reading]
+        readings = ([truth, evidence, proved, mended_holds] for truth in truths)
+        self._check(id, "statement", checks.check_statement, *readings)
 
     def figure(self, id: str, figure: Any) -> None:
         """Record that the matplotlib `figure` regenerates a figure of the source."""
-        self._check(id, "figure", checks.check_figure, figure)
+        self._check(id, "figure", checks.check_figure, [figure])
 
     def unverifiable(self, id: str) -> None:
         """Show what the source leaves out, so that a claim cannot be checked."""
-        self._check(id, None, checks.check_unverifiable)
+        self._check(id, None, checks.check_unverifiable, [])
 
     def _check(
-        self, id: str, kind: str | None, check: Callable[..., checks.Finding], *results: Any
+        self,
+        id: str,
+        kind: str | None,
+        check: Callable[..., checks.Finding],
+        *readings: Sequence[Any],
     ) -> None:
         claim = self._claim(id)
         if kind not in (None, claim.kind):
             raise ModelError(f"{id} is a {claim.kind}: check it with paper.{claim.kind}")
         place = f"{claim.title}, {claim.where}"
-        heading = f"**{place.rstrip('.')}.** {claim.about.rstrip('.')}."
         if self._changes:
             note = f"The comparison does not apply, because {', '.join(self._changes)} changed."
-            value = (
-                f"Computed here: {to_text(checks.nested(results[0]))}." if kind == "number" else ""
-            )
-            publish(box("not compared", heading, [note, value]), f"{place}: {note} {value}".strip())
+            if kind == "number":
+                note += f" Computed here: {to_text(checks.nested(readings[0][0]))}."
+            publish(box(claim, "not compared", [note]), f"{place}: {note}")
             return
         try:
-            found = check(claim, *results)
+            found = checks.judge(claim, check, readings)
         except ModelError as error:
             raise ModelError(f"claim {id}: {error}") from None
-        expected = found.verdict == claim.verdict
-        consequence = (
-            f"**Consequence.** {claim.consequence}" if claim.consequence and expected else ""
-        )
         record = {
             "paper": claim.paper,
             "id": id,
@@ -188,11 +206,20 @@ class Paper:
             "basis": found.basis,
             "computed": found.computed,
         }
-        markdown = box(found.verdict, heading, [*found.blocks, consequence])
-        publish(markdown, f"{place}: {found.verdict}", {RECORD: record})
-        if not expected:
-            mended = f"\n  mended:    {claim.mended}" if claim.mended else ""
+        if found.verdict == claim.verdict:
+            shown = box(claim, found.verdict, [*found.blocks, *remarks(claim, self._claims)])
+            publish(shown, f"{place}: {found.verdict}", {RECORD: record})
+        elif found.verdict == claim.formerly:  # the build refuses this; a reader's old copy runs on
+            note = (
+                f"This cell gives the verdict {found.verdict}, as an earlier edition did. The book "
+                f"now judges the claim {claim.verdict}: see the present chapter."
+            )
+            publish(box(claim, "not compared", [note]), f"{place}: {note}", {RECORD: record})
+        else:
+            shown = box(claim, found.verdict, found.blocks)
+            publish(shown, f"{place}: {found.verdict}", {RECORD: record})
+            corrected = f"\n  corrected: {claim.mended}" if claim.mended else ""
             raise AssertionError(
                 f"claim {id} ({place}) is recorded as {claim.verdict}, but came out {found.verdict}"
-                f"\n  published: {claim.printed}{mended}\n  computed:  {found.computed}"
+                f"\n  published: {claim.printed}{corrected}\n  computed:  {found.computed}"
             )
