@@ -1,47 +1,23 @@
 """Small pieces of symbolic algebra that stay quick where `sympy.simplify` does not."""
 
+import importlib
 import math
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 
 import sympy as sp
 
-from epilib._algebra.budget import within
 from epilib._algebra.precise import Evaluator, rational
-from epilib._model.positivity import evident_sign
+from epilib._algebra.ring import Poly, Ring, by_power, ring_for
+from epilib._algebra.work import TooLargeError
+
+_LONGEST_FACTORED = 600  # symbols and numbers; no one would read the factors of more
+_MOST_OPENED = 500  # terms
 
 
-def sign(expr: sp.Expr) -> int | None:
-    """Prove the sign that an expression has for all positive values of its symbols.
-
-    The proof is that, over a common denominator, the terms of each factor share one sign.
-
-    Parameters
-    ----------
-    expr : sympy.Expr
-        The expression. To use a bound such as ``x < 1``, first put ``1/(1 + y)`` for ``x``.
-
-    Returns
-    -------
-    int or None
-        1, -1 or 0, or None when this test does not decide.
-
-    Examples
-    --------
-    >>> a, b = sp.symbols("a b")
-    >>> sign(1 - a / (a + b)), sign(a - b)
-    (1, None)
-    """
-    expr = sp.sympify(expr, strict=True)
-    if (found := evident_sign(expr)) is not None:
-        return found
-
-    def expanded() -> int | None:
-        top, bottom = sp.fraction(sp.together(expr))
-        factors = [factor.as_base_exp() for factor in sp.Mul.make_args(top / bottom)]
-        return evident_sign(sp.Mul(*(sp.expand(base) ** power for base, power in factors)))
-
-    found = within(5, expanded)
-    return within(5, lambda: evident_sign(sp.factor(expr))) if found is None else found
+def __getattr__(name: str) -> object:
+    if name == "sign":
+        return importlib.import_module("epilib._algebra.sign").sign
+    raise AttributeError(name)
 
 
 def with_values(expr: sp.Expr, values: Mapping[sp.Symbol, sp.Expr]) -> sp.Expr:
@@ -59,12 +35,58 @@ def size(expr: sp.Expr, known: dict[sp.Expr, int] | None = None) -> int:
     return known[expr]
 
 
-def factored(expr: sp.Expr, seconds: float = 0.5) -> sp.Expr:
-    """Factor an expression if that is quick and makes it no harder to read."""
-    if expr.is_Atom or size(expr) > 600:
+def _each_factor(expr: sp.Expr, write: Callable[[Ring, Poly], list[sp.Expr]]) -> sp.Expr:
+    """Put each factor over one denominator, and write those; or give `expr` if it is too large."""
+    ring = ring_for([expr])
+    parts = []
+    try:
+        for factor in sp.Mul.make_args(expr):
+            base, power = factor.args if factor.is_Pow and factor.exp.is_Integer else (factor, 1)
+            top, bottom = ring.fraction(base)
+            parts += [part**power for part in write(ring, top)]
+            parts += [part**-power for part in write(ring, bottom)]
+    except (TooLargeError, ZeroDivisionError):
         return expr
-    result = within(seconds, lambda: sp.factor(expr))
-    return expr if result is None or size(result) > 1.2 * size(expr) else result
+    number = sp.Mul(*(part for part in parts if part.is_Rational))
+    rest = sp.Mul(*(part for part in parts if not part.is_Rational))
+    # sympy would multiply the number into a lone sum.
+    is_kept = rest.is_Add and abs(number) not in (0, 1)
+    return sp.Mul(number, rest, evaluate=False) if is_kept else number * rest
+
+
+def over_one_denominator(expr: sp.Expr) -> sp.Expr:
+    """Multiply out each factor over a common denominator, unless that is too large."""
+    return _each_factor(expr, lambda ring, poly: [ring.expr(poly)])
+
+
+def factorisation(expr: sp.Expr) -> sp.Expr:
+    """Factor as `sympy.factor` does, unless that is too large. Roots and functions stay whole."""
+
+    def write(ring: Ring, poly: Poly) -> list[sp.Expr]:
+        constant, factors = ring.factors(poly)
+        return [sp.Integer(constant), *map(ring.expr, factors)]
+
+    return _each_factor(expr, write)
+
+
+def factored(expr: sp.Expr, _: float = 0) -> sp.Expr:
+    """Factor an expression if that makes it no harder to read."""
+    if expr.is_Atom or size(expr) > _LONGEST_FACTORED:
+        return expr
+    result = factorisation(expr)
+    return expr if size(result) > 1.2 * size(expr) else result
+
+
+def coefficients_in(expr: sp.Expr, unknown: sp.Symbol) -> list[sp.Expr] | None:
+    """Give those of the numerator, the highest first; None if it is no polynomial or too large."""
+    ring = ring_for([unknown, expr])
+    if sum(generator.has(unknown) for generator in ring.generators) > 1:
+        return None
+    try:
+        parts = by_power(ring.fraction(expr)[0], ring.generators.index(unknown))
+        return [ring.expr(part) for part in reversed(parts)]
+    except (TooLargeError, ZeroDivisionError):
+        return None
 
 
 def opened(expr: sp.Expr) -> sp.Expr:
@@ -76,7 +98,7 @@ def opened(expr: sp.Expr) -> sp.Expr:
         counts = list(map(count, part.args))
         return sum(counts) if part.is_Add else math.prod(counts, start=1.0)
 
-    return sp.expand(expr) if count(expr) <= 500 else expr
+    return sp.expand(expr) if count(expr) <= _MOST_OPENED else expr
 
 
 def natural_signs(expr: sp.Expr, value: Evaluator) -> sp.Expr:

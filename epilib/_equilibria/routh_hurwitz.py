@@ -10,7 +10,8 @@ from sympy.polys.matrices import DomainMatrix
 
 from epilib._algebra.budget import within
 from epilib._algebra.precise import Array, fraction, independent_rows, mp
-from epilib._algebra.symbolic import factored, sign
+from epilib._algebra.sign import sign
+from epilib._algebra.symbolic import factored
 from epilib._model.errors import ModelError, SolverError
 from epilib._typeset.shown import Block, Formula, Shown, Table
 
