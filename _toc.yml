@@ -6,6 +6,9 @@ parts:
       - file: book/scorecard
         sections:
           - glob: book/scorecard/*
+      - file: book/errata
+        sections:
+          - glob: book/errata/*
   - caption: Methods
     numbered: 1
     chapters:

@@ -5,7 +5,8 @@ from collections.abc import Mapping, Sequence
 from importlib.metadata import version
 
 from epibook.build.scorecard import Row
-from epibook.claims.entries import VERDICTS
+from epibook.claims.box import wording
+from epibook.claims.entries import VERDICTS, WEIGHTS
 from epibook.claims.values import pretty
 from epilib import __version__
 from epilib._typeset.text import markdown_table
@@ -30,15 +31,21 @@ def _table(rows: Sequence[Row], last: str) -> str:
     for row in rows:
         claim = row.claim
         about = [claim.about]
-        if claim.kind == "number" and isinstance(row.computed, str):
+        if claim.kind == "number" and isinstance(row.computed, str) and claim.verdict != "input":
             about.append(f"Published {pretty(claim.printed)}; computed {pretty(row.computed)}.")
-        notes = {"Consequence": claim.consequence, "Missing": claim.missing}
+        notes = {
+            "Consequence": claim.consequence,
+            "Missing": claim.missing,
+            "On one reading it holds": claim.holds_if,
+            "On another it fails": claim.fails_if,
+        }
         about += [f"*{name}.* {text}" for name, text in notes.items() if text]
         how = (
             [f"{{verdict}}`{claim.verdict}`", row.basis]
             if last == "Verdict"
             else [claim.kind, row.basis]
         )
+        how += [WEIGHTS.get(claim.weight, ""), "inherited" if claim.cause else ""]
         cells.append([[f"{{ref}}`{claim.where} <{claim.anchor}>`"], about, how])
     for line in cells:
         for position, paragraphs in enumerate(line):
@@ -77,10 +84,12 @@ def scorecard_pages(rows: Sequence[Row], verdicts: Sequence[str] = VERDICTS) -> 
         found = [row.claim.verdict for row in group]
         return [*(str(found.count(verdict)) for verdict in VERDICTS), str(len(group))]
 
-    header = [f"{{ref}}`{v} <scorecard-{v}>`" if v in verdicts else v for v in VERDICTS]
-    lines = [[f"{{ref}}`scorecard-{source}`", *counts(own)] for source, own in sources.items()]
-    lines.append([f"**{cell}**" for cell in ["All sources", *counts(rows)]])
-    table = markdown_table(["Source", *header, "all"], lines)
+    labels = [
+        f"{{ref}}`{wording(v)} <scorecard-{v}>`" if v in verdicts else wording(v) for v in VERDICTS
+    ]
+    columns = [[*labels, "**all**"], *map(counts, sources.values()), counts(rows)]
+    header = ["Verdict", *(f"{{ref}}`scorecard-{source}`" for source in sources), "All"]
+    table = markdown_table(header, zip(*columns, strict=True))
     files = {
         "book/generated/counts.md": f":::{{table}}\n:class: scorecard counts\n\n{table}\n:::\n"
     }

@@ -13,7 +13,7 @@ from typing import Any
 
 import yaml
 
-from epibook.build import pages
+from epibook.build import pages, slips
 from epibook.build.cache import Cache, Run, fingerprint
 from epibook.build.render import render, require_tex, typeset
 from epibook.build.scorecard import all_claims, gather
@@ -105,6 +105,9 @@ def _build(output: Output, root: Path, papers: Path, pdf: bool) -> None:
     files |= {name: (root / name).read_bytes() for name in ("_config.yml", "_toc.yml")}
     files |= {f"book/downloads/{name}": data for name, data in copies.items()}
     files |= _encoded(pages.status_page({page: run.seconds for page, run in runs.items()}, rows))
+    ordered = [row.claim for row in rows]
+    files |= _encoded(slips.findings(ordered) | slips.errata_pages(ordered))
+    files["book/generated/slips.png"] = slips.picture(ordered)
 
     print("Rendering the pages.", flush=True)
     html = render(

@@ -29,6 +29,11 @@ class Row:
             "mended": claim.mended,
             "consequence": claim.consequence or None,
             "missing": claim.missing or None,
+            "weight": claim.weight or None,
+            "cause": claim.cause or None,
+            "holds_if": claim.holds_if or None,
+            "fails_if": claim.fails_if or None,
+            "general": claim.general,
             "page": f"{self.page}.html",
             "anchor": claim.anchor,
         }

@@ -44,6 +44,8 @@ root: book/index
 chapters:
   - file: book/scorecard
     sections: [glob: book/scorecard/*]
+  - file: book/errata
+    sections: [glob: book/errata/*]
   - glob: notebooks/tiny/*
   - file: book/status
 """
@@ -56,7 +58,8 @@ class Book:
         self.notebook.parent.mkdir(parents=True)
         self.paper.mkdir(parents=True)
         shutil.copytree(book_root() / "book" / "_static", self.root / "book" / "_static")
-        for name in ("_config.yml", "book/scorecard.md", "book/status.md", "book/references.bib"):
+        pages = ("scorecard.md", "errata.md", "status.md", "references.bib")
+        for name in ("_config.yml", *(f"book/{page}" for page in pages)):
             shutil.copy(book_root() / name, self.root / name)
         published = '[sources.tiny-2020]\ntitle = "Tiny (2020)"\n' + CLAIM.format(id="growth")
         cells = [
@@ -109,6 +112,8 @@ def test_a_build_then_an_edit_then_a_bad_link(book, capsys):
         *("tiny-2020", "growth", "Section 1", "reproduced", "0.20", "0.2000"),
         "notebooks/tiny/one.html",
     ]
+    assert set(row) >= {"about", "kind", "basis", "mended", "consequence", "missing", "anchor"}
+    assert (row["weight"], row["cause"]) == (None, None)
     page = book.read(f"html/{row['page']}")
     assert f'id="{row["anchor"]}"' in page
     assert r"\begin{split}" not in page

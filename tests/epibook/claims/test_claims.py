@@ -168,6 +168,38 @@ def test_a_figure_must_be_drawn_and_a_checkable_claim_checked(paper):
         source.number("c", 1)
 
 
+def test_an_ambiguous_claim_must_hold_on_one_reading_and_fail_on_the_other(paper, shown):
+    readings = {"verdict": "ambiguous", "holds_if": "Per day.", "fails_if": "Per year."}
+    paper(**readings).number("c", 1.5, other_reading=547.5)
+    paper(kind="formula", printed="k", **readings).formula("c", "a", {"k": "a"}, other_reading={})
+    statement = paper(kind="statement", **readings)
+    statement.statement("c", True, "Both.", other_reading=False)
+    assert all(re.search("depends on the reading.*Per day.*Per year", b, re.S) for b in shown)
+    for first, second, verdict in [(True, True, "reproduced"), (False, False, "refuted")]:
+        with pytest.raises(AssertionError, match=f"came out {verdict}"):
+            statement.statement("c", first, "Both.", other_reading=second)
+
+
+def test_an_input_is_checked_but_is_not_called_reproduced(paper, shown):
+    paper(verdict="input").number("c", 1.5)
+    assert ">input<" in shown[0]
+    with pytest.raises(AssertionError, match="came out refuted"):
+        paper(verdict="input").number("c", 1.6)
+
+
+def test_a_box_says_when_our_copy_may_be_at_fault(paper, shown):
+    paper(mended="15.0", weight="extraction", **CORRECTED).number("c", 15)
+    assert "Our copy may be at fault" in shown[0]
+
+
+def test_a_cell_that_gives_a_former_verdict_runs_on_and_says_so(paper, shown):
+    claim = paper(mended="15.0", formerly="reproduced", **CORRECTED)
+    claim.number("c", 1.5)
+    assert re.search("not compared.*now judges the claim corrected", shown[0], re.S)
+    with pytest.raises(AssertionError, match="came out refuted"):
+        claim.number("c", 7)
+
+
 def test_with_changes_the_checks_do_not_apply(paper, shown):
     changed = paper({"b": 3})
     changed.number("c", [])
@@ -195,6 +227,12 @@ def test_with_changes_the_checks_do_not_apply(paper, shown):
         (CORRECTED, "needs the key mended"),
         (CORRECTED | {"mended": ["1"]}, "shape of printed"),
         (CORRECTED | {"mended": "1.50"}, "same as printed"),
+        ({"weight": "error"}, "weight is for a claim that is corrected or refuted"),
+        (CORRECTED | {"mended": "1", "weight": "grave"}, "weight must be one of"),
+        (CORRECTED | {"mended": "1", "cause": "d"}, "its cause 'd' is not a claim"),
+        (CORRECTED | {"mended": "1", "cause": "c"}, "has a cause of its own"),
+        ({"verdict": "ambiguous"}, "needs the key holds_if"),
+        ({"main": "yes"}, "true or false"),
         ({"labels": ["a", "b"]}, "one label for each"),
         (TABLE | {"printed": [["1", "2", "3"], ["1"]]}, "equal length"),
         (TABLE | {"inputs": 3}, "inputs must be"),
