@@ -39,7 +39,11 @@ class Ring:
         if degree > _HIGHEST_DEGREE:
             raise TooLargeError
         self.work.add(len(poly) * (10 + degree * words(poly)))
-        constant, found = poly.factor()
+        try:
+            constant, found = poly.factor()
+        except OverflowError:  # python-flint 0.9 cannot sort whole factors with long coefficients
+            constant, found = flint.fmpq_mpoly(poly).factor()
+            found = [(self.context.from_dict({m: c.p for m, c in f.terms()}), k) for f, k in found]
         return int(constant), [factor for factor, power in found for _ in range(power)]
 
     def fraction(self, expr: sp.Expr) -> tuple[Poly, Poly]:
