@@ -58,3 +58,23 @@ def test_two_methods_agree_that_treatment_lowers_the_asymptomatic_class():
     adaptive = np.diff([epilib.simulate(end, until=1).final["I_A"] for end in ends])
     assert stepped == pytest.approx(adaptive, rel=1e-3)
     assert stepped < 0
+
+
+def test_the_endemic_eigenvalues_solve_the_equation_that_proves_them_stable():
+    p = {name: float(x) for name, x in MODEL.parameters.items()}
+    mu, k_1, k_2 = p["mu"], p["mu"] + p["rho"], p["mu"] + p["delta"] + p["gamma"]
+    k_3, r0 = k_2 + p["tau"], published_r0(MODEL)
+    share = published_r0(MODEL.with_parameters(beta_2=0)) / r0
+    (point,) = epilib.equilibria(MODEL).endemic
+    z = np.array([e for e in point.eigenvalues if not np.isclose(e, [-mu, -mu - p["omega"]]).any()])
+    assert len(z) == 4
+    left = (z + mu * r0) / (z + mu) * (z + k_1) / k_1
+    assert left == pytest.approx(share * k_2 / (z + k_2) + (1 - share) * k_3 / (z + k_3))
+
+
+def test_the_series_is_that_of_a_double_pole():
+    p = {name: float(x) for name, x in MODEL.parameters.items()}
+    mean_beta = p["epsilon"] * p["beta_1"] + (1 - p["epsilon"]) * p["beta_2"]
+    reduced = epilib.taylor_series(MODEL, 150)["S"] / np.arange(1, 152)
+    radius = -reduced[149] / reduced[150]
+    assert reduced[150] * radius**152 == pytest.approx(2 / (p["rho"] * mean_beta), rel=0.01)
