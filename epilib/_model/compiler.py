@@ -1,237 +1,237 @@
-"""Equations as straight-line code that runs on floats, on arrays or on wide decimals.
+"""The one compiler of expressions.
 
-The solvers need three arithmetics: floats for speed, arrays for many parameter sets at once, and
-decimals for values that floats cannot hold (1e-5000) or tell apart (1e9 + 1e-9). The generated
-text holds only numbered variables and the names in ``FLOAT``, never a user's text.
+`operation` says what to do at each node of an expression, and `functions` how to do it. A
+`Program` writes the operations down as code, to run many times. An `Evaluator` does them at once,
+to many digits. The code holds only numbered variables and the table's names, never a user's text.
 """
 
 from __future__ import annotations
 
-import decimal
 import functools
-import math
-from collections.abc import Callable, Iterable, Sequence
-from decimal import Decimal
-from typing import Any
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
-import sympy
+import sympy as sp
+from numpy.typing import NDArray
+from sympy.codegen.cfunctions import expm1
 
 from epilib._model.errors import ModelError
+from epilib._model.functions import PRECISE, Arithmetic, Function, Real, mp
 
-# Without traps an undefined operation gives NaN, which shows whose rate is undefined.
-WIDE = decimal.Context(prec=40, Emin=decimal.MIN_EMIN, Emax=decimal.MAX_EMAX, traps=[])
-_SMALL = Decimal("1e-20")
-_NAN = Decimal("NaN")
+TIME = sp.Symbol("t")
+#: A sum this small beside its terms is zero.
+NEGLIGIBLE = mp.mpf(10) ** -30
 
-
-def _through_float(function: Callable[[float], float]) -> Callable[[Decimal], Decimal]:
-    """Widen a function that is x + O(x**2) near zero."""
-
-    def widened(x: Decimal) -> Decimal:
-        try:
-            return x if abs(x) < _SMALL else Decimal(function(float(x)))
-        except OverflowError:
-            return x.exp()
-        except ValueError:
-            return _NAN
-
-    return widened
+_Powm1 = sp.Function("powm1")
+_RENAMED = {sp.And: "both", sp.Or: "either", sp.ITE: "ifelse"}
+_ASSOCIATIVE = ("add", "mul", "min", "max", "both", "either")
+_INFIX = {"add": "+", "sub": "-", "mul": "*", "div": "/"}
 
 
-def _choose(pick: Callable[..., Decimal]) -> Callable[[Decimal, Decimal], Decimal]:
-    return lambda a, b: _NAN if a.is_nan() or b.is_nan() else pick(a, b)
+def operation(expr: sp.Basic) -> tuple[str, Sequence[sp.Basic]]:
+    """Name the operation at the top of an expression, and give its operands."""
+    if expr.is_Add:
+        return "add", _without_cancellation(list(expr.args))
+    if expr.is_Pow and expr.exp is sp.S.Half:
+        return "sqrt", [expr.base]
+    if isinstance(expr, sp.log) and expr.args[0].is_Add and sp.S.One in expr.args[0].args:
+        return "log1p", [expr.args[0] - 1]
+    if isinstance(expr, sp.Piecewise):
+        (value, condition), *others = expr.args
+        return "ifelse", [
+            condition,
+            value,
+            sp.Piecewise(*others, evaluate=False) if others else sp.nan,
+        ]
+    if isinstance(expr, sp.Ne | sp.Not):
+        return "equal", [~expr, sp.false]
+    if isinstance(expr, sp.Eq):
+        return "equal", [expr.lhs - expr.rhs, sp.S.Zero]
+    if expr.is_Relational:
+        name = "greater" if isinstance(expr, sp.Gt | sp.Lt) else "at_least"
+        return name, [expr.gts - expr.lts, sp.S.Zero]
+    name = _RENAMED.get(expr.func) or expr.func.__name__.lower()
+    if name not in PRECISE:
+        raise ModelError(f"{expr} cannot be evaluated")
+    return name, expr.args
 
 
-def _wide_exp(x: Decimal) -> Decimal:
-    if x < -2000:  # the far tail of a bell-shaped pulse, which is not worth following
-        return Decimal(0)
-    return Decimal(math.exp(x)) if abs(x) < 700 else x.exp()
+def _without_cancellation(terms: list[sp.Expr]) -> list[sp.Expr]:
+    """Keep the digits of ``1 - exp(-x)`` and ``1 - (1 - p)**x`` for the x of a rare infection."""
+    for term in list(terms):
+        for factor in sp.Mul.make_args(term):
+            is_power = factor.is_Pow and (factor.base.is_Add or not factor.exp.is_Number)
+            if not (isinstance(factor, sp.exp) or (is_power and not factor.exp.is_negative)):
+                continue
+            scale = term / factor
+            if term in terms and -scale in terms:
+                if is_power:
+                    small = _Powm1(factor.base, factor.base - 1, factor.exp)
+                else:
+                    small = expm1(factor.exp, evaluate=False)
+                terms = [x for x in terms if x not in (term, -scale)] + [scale * small]
+    return terms
 
 
-def _wide_powm1(x: Decimal, k: Decimal) -> Decimal:
-    return k * x if abs(x) < _SMALL and abs(k * x) < _SMALL else (1 + x) ** k - 1
+def _number(atom: sp.Basic) -> Real:
+    if atom.is_Rational:
+        return mp.mpf(atom.p) / atom.q
+    if atom in (sp.true, sp.false):
+        return mp.mpf(bool(atom))
+    return mp.convert(atom.evalf(mp.dps)) if atom.is_real and atom.is_number else mp.nan
 
 
-def _powm1(x: float, k: float) -> float:
-    return math.expm1(k * math.log1p(x)) if x > -1 else math.pow(1 + x, k) - 1
+def settled(total: Real, term: Real, bits: int = 130) -> Real:
+    """Give zero for a sum that is only the rounding error of one of its terms."""
+    return mp.zero if total and mp.mag(total) < mp.mag(term) - bits else total
 
 
-_NEAR_IDENTITY = ("sin", "expm1", "log1p")
-_NAMED = (*_NEAR_IDENTITY, "cos", "exp", "log", "sqrt")
-FLOAT: dict[str, Any] = {name: getattr(math, name) for name in (*_NAMED, "pow")}
-FLOAT |= {"min": min, "max": max, "abs": abs, "powm1": _powm1}
-ARRAY: dict[str, Any] = {name: getattr(np, name) for name in (*_NAMED, "abs")}
-ARRAY |= {"min": np.minimum, "max": np.maximum, "pow": np.power}
-ARRAY |= {"powm1": lambda x, k: np.expm1(k * np.log1p(x))}
-DECIMAL: dict[str, Any] = {name: _through_float(FLOAT[name]) for name in _NEAR_IDENTITY}
-DECIMAL |= {"min": _choose(min), "max": _choose(max), "abs": abs, "powm1": _wide_powm1}
-DECIMAL |= {"exp": _wide_exp, "log": Decimal.ln, "sqrt": Decimal.sqrt}
-DECIMAL |= {"pow": lambda x, k: x**k if k else Decimal(1)}
-DECIMAL |= {"cos": lambda x: Decimal(math.cos(x)) if math.isfinite(x) else _NAN}
+class Evaluator:
+    """Evaluate expressions at one point. What is undefined there comes out as NaN."""
+
+    def __init__(self, *points: Mapping[sp.Symbol, Real]) -> None:
+        self._known: dict[sp.Expr, Real] = {}
+        for point in points:
+            for symbol, value in point.items():
+                self._known[symbol] = self(value) if isinstance(value, sp.Expr) else mp.mpf(value)
+
+    def __call__(self, expr: sp.Expr) -> Real:
+        """Evaluate one expression."""
+        value = self._known.get(expr)
+        if value is None:
+            value = self._known[expr] = self._evaluate(expr)
+        return value
+
+    def _evaluate(self, expr: sp.Expr) -> Real:
+        if expr.is_Atom:
+            return _number(expr)
+        if expr.is_Mul:
+            return functools.reduce(PRECISE["mul"], map(self, expr.args))
+        name, operands = operation(expr)
+        parts = list(map(self, operands))
+        if name == "add":
+            return settled(mp.fsum(parts), max(parts, key=mp.mag))
+        return PRECISE[name](*parts)
+
+    def matrix(self, matrix: sp.MatrixBase) -> NDArray[Any]:
+        """Evaluate a matrix."""
+        values = np.full(matrix.shape, mp.zero, dtype=object)
+        for place, entry in matrix.todok().items():
+            values[place] = self(entry)
+        return values
+
+    def size(self, expr: sp.Expr) -> Real:
+        """Give what the expression would come to if none of its terms cancelled."""
+        if expr.is_Add:
+            return mp.fsum(map(self.size, expr.args))
+        return mp.fprod(map(self.size, expr.args)) if expr.is_Mul else abs(self(expr))
+
+    def vanishes(self, expr: sp.Expr) -> bool:
+        """Say whether the expression is defined and zero."""
+        return bool(abs(self(expr)) <= NEGLIGIBLE * self.size(expr))
 
 
-def wide(value: Any) -> Decimal:
-    """Turn a float or an exact real number into a decimal of 40 digits."""
-    if isinstance(value, float):
-        return Decimal(value)
-    exact = sympy.N(value, WIDE.prec)
-    if not exact.is_real:
-        raise ModelError(f"The model holds {value}, which is not a finite real number.")
-    return Decimal(str(exact))
+class Instruction(NamedTuple):
+    """One line of a program, without the variable that it sets."""
+
+    function: str
+    operands: tuple[str, ...]
 
 
 class Program:
-    """Code for some expressions in time, states and parameters, each common part done once.
+    """Code for some expressions in time, variables and parameters, each common part done once.
 
-    ``constants(parameters, arithmetic)`` works out all that depends on neither time nor state,
-    and ``bind(constants, arithmetic)`` gives the function ``f(t, y)``, which returns a list.
+    The code calls the variables ``y0, y1, ...``, the parameters and all that follows from them
+    alone ``c0, c1, ...``, and every other value ``v0, v1, ...``.
     """
 
     def __init__(
         self,
-        expressions: Sequence[sympy.Expr],
-        states: Sequence[sympy.Symbol],
-        parameters: Sequence[sympy.Symbol],
+        expressions: Iterable[sp.Basic],
+        variables: Sequence[sp.Expr],
+        parameters: Sequence[sp.Symbol] = (),
     ) -> None:
-        self._names: dict[Any, str] = {sympy.Symbol("t"): "t"}
-        self._names |= {state: f"y{i}" for i, state in enumerate(states)}
-        self._names |= {symbol: f"c{i}" for i, symbol in enumerate(parameters)}
-        self._numbers: list[Decimal] = []
-        self._count = len(parameters)
-        self._fixed: list[str] = []
-        self._moving: list[str] = []
-        self.steps: list[tuple[str, str, tuple[str, ...]]] = []  # name, template, operands
-        self._made: dict[str, str] = {}
+        self._variables = [f"y{i}" for i in range(len(variables))]
+        self._parameters = [f"c{i}" for i in range(len(parameters))]
+        self._names: dict[sp.Basic, str] = {TIME: "t"}
+        self._names |= zip(parameters, self._parameters, strict=True)
+        self._names |= zip(variables, self._variables, strict=True)
+        self._numbers: dict[str, sp.Basic] = {}
+        self._fixed: dict[Instruction, str] = {}
+        self.moving: dict[Instruction, str] = {}
         self.results = [self._name(expression) for expression in expressions]
-        constants = ", ".join(f"c{i}" for i in range(self._count))
-        self._source = "\n".join(
-            [
-                "def constants(p, k):",
-                f" [{', '.join(f'c{i}' for i in range(len(parameters)))}] = p",
-                *(f" {line}" for line in self._fixed),
-                f" return [{constants}]",
-                "def bind(c):",
-                f" [{constants}] = c",
-                " def f(t, y):",
-                f"  [{', '.join(f'y{i}' for i in range(len(states)))}] = y",
-                *(f"  {line}" for line in self._moving),
-                f"  return [{', '.join(self.results)}]",
-                " return f",
-            ]
-        )
-        self._names, self._made = {}, {}
+        self._names = {}
 
-    def constants(self, parameters: Iterable[Any], arithmetic: dict[str, Any]) -> list[Any]:
+    def constants(self, parameters: Iterable[Any], arithmetic: Arithmetic) -> dict[str, Any]:
         """Evaluate the parts that depend on the parameters alone."""
-        numbers = self._numbers if arithmetic is DECIMAL else np.array(self._numbers, dtype=float)
-        return list(self._load(arithmetic)["constants"](parameters, numbers))
+        kind = mp.mpf if arithmetic is PRECISE else np.float64
+        values = {name: kind(_number(atom)) for name, atom in self._numbers.items()}
+        values |= zip(self._parameters, parameters, strict=True)
+        for (function, operands), name in self._fixed.items():
+            values[name] = arithmetic[function](*(values[x] for x in operands))
+        return values
 
-    def bind(self, constants: Sequence[Any], arithmetic: dict[str, Any]) -> Callable[..., Any]:
-        """Give the function ``f(t, y)`` for these constants."""
-        function: Callable[..., Any] = self._load(arithmetic)["bind"](constants)
-        return function
-
-    def _load(self, arithmetic: dict[str, Any]) -> dict[str, Any]:
-        namespace = {"__builtins__": {}, **arithmetic}
-        exec(_compiled(self._source), namespace)
-        return namespace
-
-    def _emit(self, template: str, *operands: str) -> str:
-        code = template.format(*operands)
-        if code not in self._made:
-            if all(operand.startswith("c") for operand in operands):
-                self._made[code], lines = f"c{self._count}", self._fixed
-                self._count += 1
+    def bind(self, constants: Mapping[str, Any], arithmetic: Arithmetic) -> Function:
+        """Give the function ``f(t, variables)``, which returns a list, for these constants."""
+        lines = ["def f(t, y):", f"[{', '.join(self._variables)}] = y"]
+        for (function, operands), name in self.moving.items():
+            # A sign is quicker than a call, but many-digit division needs its guard against zero.
+            if function in _INFIX and (function != "div" or arithmetic["div"] != PRECISE["div"]):
+                lines.append(f"{name} = {_INFIX[function].join(operands)}")
             else:
-                self._made[code], lines = f"v{len(self._moving)}", self._moving
-                self.steps.append((self._made[code], template, operands))
-            lines.append(f"{self._made[code]} = {code}")
-        return self._made[code]
+                lines.append(f"{name} = {function}({', '.join(operands)})")
+        lines.append(f"return [{', '.join(self.results)}]")
+        namespace = {"__builtins__": {}, **arithmetic, **constants}
+        exec(_compiled("\n ".join(lines)), namespace)
+        f: Function = namespace["f"]
+        return f
 
-    def _fold(self, template: str, operands: Sequence[str]) -> str:
+    def _next_constant(self) -> str:
+        return f"c{len(self._parameters) + len(self._numbers) + len(self._fixed)}"
+
+    def _emit(self, function: str, *operands: str) -> str:
+        instruction = Instruction(function, operands)
+        if all(operand.startswith("c") for operand in operands):
+            return self._fixed.setdefault(instruction, self._next_constant())
+        return self.moving.setdefault(instruction, f"v{len(self.moving)}")
+
+    def _fold(self, function: str, operands: Iterable[sp.Basic]) -> str:
         """Combine operands two at a time, constants first so that they are combined only once."""
-        ordered = sorted(operands, key=lambda operand: not operand.startswith("c"))
-        return functools.reduce(functools.partial(self._emit, template), ordered)
+        names = sorted(map(self._name, operands), key=lambda name: not name.startswith("c"))
+        return functools.reduce(functools.partial(self._emit, function), names)
 
-    def _name(self, expression: Any) -> str:
-        if expression not in self._names:
-            self._names[expression] = self._translate(expression)
-        return self._names[expression]
+    def _name(self, expr: sp.Basic) -> str:
+        if expr not in self._names:
+            self._names[expr] = self._translate(expr)
+        return self._names[expr]
 
-    def _translate(self, expression: Any) -> str:
-        if expression.is_Atom:
-            self._numbers.append(wide(expression))
-            return self._emit(f"k[{len(self._numbers) - 1}]")
-        if expression.is_Add:
-            return self._sum(list(expression.args))
-        if expression.is_Mul:
-            below = [x for x in expression.args if x.is_Pow and x.exp.is_Integer and x.exp < 0]
-            above = [x for x in expression.args if x not in below] or [sympy.S.One]
-            top = self._fold("{} * {}", [self._name(x) for x in above])
+    def _translate(self, expr: sp.Basic) -> str:
+        if expr.is_Symbol:
+            raise ModelError(f"{expr} has no value")
+        if expr.is_Atom:
+            self._numbers[name := self._next_constant()] = expr
+            return name
+        function, operands = operation(expr)
+        if function == "add":  # sympy writes a - b as a + (-1)*b
+            minus = [x for x in operands if x.is_Mul and x.args[0] == -1]
+            total = self._fold("add", [x for x in operands if x not in minus] or [sp.S.Zero])
+            for term in minus:
+                total = self._emit("sub", total, self._name(-term))
+            return total
+        if function == "mul":  # and a/b as a*b**-1
+            below = [x for x in operands if x.is_Pow and x.exp.is_Integer and x.exp < 0]
+            total = self._fold("mul", [x for x in operands if x not in below] or [sp.S.One])
             for factor in below:
-                top = self._emit("{} / {}", top, self._name(1 / factor))
-            return top
-        if expression.is_Pow:
-            base, power = expression.args
-            if power == 2:
-                return self._emit("{0} * {0}", self._name(base))
-            if power == sympy.S.Half:
-                return self._emit("sqrt({})", self._name(base))
-            return self._emit("pow({}, {})", self._name(base), self._name(power))
-        function = type(expression).__name__.lower()
-        if function not in FLOAT:
-            raise ModelError(f"The solvers cannot evaluate {expression}.")
-        if function in ("min", "max"):
-            return self._fold(function + "({}, {})", [self._name(x) for x in expression.args])
-        (argument,) = expression.args
-        if function == "log" and argument.is_Add and sympy.S.One in argument.args:
-            return self._emit("log1p({})", self._name(argument - 1))
-        return self._emit(function + "({})", self._name(argument))
-
-    def _sum(self, terms: list[Any]) -> str:
-        """Add terms, keeping the digits of 1 - exp(-x) and 1 - (1 - p)**x when x is tiny."""
-        operands = []
-        for term in list(terms):
-            for factor in sympy.Mul.make_args(term):
-                is_exp = isinstance(factor, sympy.exp)
-                if not (is_exp or (factor.is_Pow and not factor.exp.is_negative)):
-                    continue
-                if term in terms and -term / factor in terms:
-                    terms = [x for x in terms if x not in (term, -term / factor)]
-                    power = self._name(factor.exp)
-                    if is_exp:
-                        small = self._emit("expm1({})", power)
-                    else:
-                        small = self._emit("powm1({}, {})", self._name(factor.base - 1), power)
-                    operands.append(self._emit("{} * {}", self._name(term / factor), small))
-        minus = [-x for x in terms if x.is_Mul and x.args[0] == -1]
-        operands += [self._name(x) for x in terms if not (x.is_Mul and x.args[0] == -1)]
-        total = self._fold("{} + {}", operands or [self._name(sympy.S.Zero)])
-        for term in minus:
-            total = self._emit("{} - {}", total, self._name(term))
-        return total
+                total = self._emit("div", total, self._name(1 / factor))
+            return total
+        if function == "pow" and expr.exp == 2:
+            return self._fold("mul", [expr.base, expr.base])
+        if function in _ASSOCIATIVE:
+            return self._fold(function, operands)
+        return self._emit(function, *map(self._name, operands))
 
 
 @functools.lru_cache(maxsize=32)
 def _compiled(source: str) -> Any:
     return compile(source, "<equations>", "exec")
-
-
-class Rates:
-    """The right-hand side for one set of parameters, in floats and in decimals."""
-
-    def __init__(self, program: Program, parameters: Sequence[Decimal]) -> None:
-        with decimal.localcontext(WIDE):
-            constants = program.constants(parameters, DECIMAL)
-        self.wide = program.bind(constants, DECIMAL)  # to be called in the context WIDE
-        self._quick = program.bind([float(c) for c in constants], FLOAT)
-
-    def __call__(self, t: float, y: Sequence[float]) -> Sequence[float]:
-        """Give the rates as floats, with NaN or infinity for any that is undefined."""
-        try:
-            rates: list[float] = self._quick(t, y)
-        except (ArithmeticError, ValueError):  # 1/(1 + exp(1000)) overflows, yet has a value
-            with decimal.localcontext(WIDE):
-                rates = [float(x) for x in self.wide(Decimal(t), [Decimal(x) for x in y])]
-        return rates

@@ -11,11 +11,11 @@ from typing import NamedTuple
 import sympy as sp
 
 from epilib._model import limits
+from epilib._model.compiler import TIME as TIME
 from epilib._model.errors import ModelError
 from epilib._model.syntax import Node, read
 from epilib._model.text import excerpt, plain
 
-TIME = sp.Symbol("t")
 FUNCTIONS: dict[str, Callable[..., sp.Expr]] = {
     "exp": sp.exp,
     "log": sp.log,

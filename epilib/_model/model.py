@@ -1,6 +1,7 @@
 """The immutable model."""
 
 import copy
+import dataclasses
 from collections.abc import Iterable, Mapping
 from functools import cached_property
 from types import MappingProxyType
@@ -75,6 +76,7 @@ class Model:
     _equations: Equations
     _parameters: dict[str, sp.Expr]
     _sections: sections.Sections
+    _lagged_rhs: sp.ImmutableMatrix | None = None
 
     def __init__(
         self,
@@ -306,7 +308,9 @@ class Model:
         """
         given = self._given | {"initial": self._given["initial"] | values}
         found = sections.read_sections(given, self._equations, self._parameters, Places())
-        return self._changed(_given=given, _sections=found)
+        return self._changed(
+            _given=given, _sections=dataclasses.replace(found, places=self._places)
+        )
 
     def replace(self, **changes: Any) -> "Model":
         """Make the model again with some arguments replaced.
@@ -322,6 +326,8 @@ class Model:
         """
         arguments, inline = self._arguments()
         model = Model(**(arguments | changes))
+        if model.rhs == self.rhs:
+            model.__dict__["_lagged_rhs"] = self._lagged_rhs
         return model.with_parameters(**{n: v for n, v in inline.items() if n in model.parameters})
 
     def _arguments(self) -> tuple[dict[str, Any], dict[str, sp.Expr]]:
@@ -350,7 +356,7 @@ class Model:
         given["new_infections"] = {
             name: rate.xreplace(now) for name, rate in self._sections.new_infections.items()
         }
-        return Model(**(self._given | given))
+        return Model(**(self._given | given))._changed(_lagged_rhs=lagged_rhs(self))
 
     def _shown(self) -> list[tuple[sp.Symbol, bool, sp.Expr]]:
         rates = [(sp.Symbol(n), True, rate) for n, rate in self._equations.written.items()]
@@ -368,3 +374,23 @@ class Model:
         ]
         title = f"**{escape_markdown(self.name)}**\n\n" if self.name.strip() else ""
         return f"{title}$$\n{aligned(rows)}\n$$"
+
+
+def parts(model: Model) -> sections.Sections:
+    """Give a model's optional parts as formulas, and the places in its file for messages."""
+    return model._sections
+
+
+def arguments(model: Model) -> tuple[dict[str, Any], dict[str, sp.Expr]]:
+    """Give the arguments that make a model, and changes to values typed in its equations."""
+    return model._arguments()
+
+
+def lagged_rhs(model: Model) -> sp.ImmutableMatrix:
+    """Give the right-hand sides with any lags that `Model.without_delay` took out."""
+    return model.rhs if model._lagged_rhs is None else model._lagged_rhs
+
+
+def with_note(model: Model, note: str) -> Model:
+    """Give the same model with one more of its `warnings`."""
+    return model._changed(_notes=(*model._notes, note))

@@ -1,38 +1,55 @@
 """Differentiate and compile expressions."""
 
-from collections.abc import Callable, Sequence
+import operator
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
+import numpy as np
 import sympy as sp
-from sympy.codegen.cfunctions import expm1, log1p
+from sympy.core.function import AppliedUndef
+
+from epilib._model.compiler import Program
+from epilib._model.functions import ARRAY
 
 
 def compile_function(args: Sequence[Any], exprs: Any) -> Callable[..., Any]:
-    """Compile expressions into a Python function.
+    """Compile expressions into a function of numbers or arrays.
 
     Each of `args` is a symbol or a sequence of symbols; a lagged state counts as a symbol.
-    `exprs` is an expression, a nested list or a matrix. The user's names are replaced first, so
-    none of them reaches the generated code.
+    `exprs` is an expression, a matrix or a nested list of them, and the result has its form.
     """
-    renamed: dict[sp.Basic, sp.Symbol] = {}
+    groups = [not isinstance(arg, sp.Expr) or arg.is_Matrix for arg in args]
+    program = Program([sp.sympify(x, strict=True) for x in _leaves(exprs)], list(_leaves(args)))
+    with np.errstate(all="ignore"):
+        f = program.bind(program.constants([], ARRAY), ARRAY)
+    nest = _nesting(exprs, iter(range(len(program.results))))
 
-    def rename(arg: Any) -> Any:
-        if isinstance(arg, sp.Expr) and not arg.is_Matrix:
-            return renamed.setdefault(arg, sp.Symbol(f"_a{len(renamed)}"))
-        return [rename(item) for item in arg]
+    def function(*given: Any) -> Any:
+        variables: list[Any] = []
+        for value, is_group in zip(given, groups, strict=True):
+            variables.extend(value if is_group else [value])
+        return nest(f(None, variables))
 
-    def prepare(item: Any) -> Any:
-        if isinstance(item, list | tuple):
-            return [prepare(part) for part in item]
-        expr = sp.sympify(item, strict=True).xreplace(renamed)
-        expr = expr.replace(sp.DiracDelta, lambda *_: sp.S.Zero)
-        return _without_cancellation(expr) if expr.has(sp.exp, sp.log) else expr
-
-    arguments = rename(args)
-    function: Callable[..., Any] = sp.lambdify(
-        arguments, prepare(exprs), "numpy", cse=_share, docstring_limit=0, use_imps=False
-    )
     return function
+
+
+def _leaves(item: Any) -> Iterator[Any]:
+    if isinstance(item, list | tuple | sp.MatrixBase):
+        for part in item:
+            yield from _leaves(part)
+    else:
+        yield item
+
+
+def _nesting(item: Any, places: Iterator[int]) -> Callable[[list[Any]], Any]:
+    """Make the function that arranges a flat list of values as the leaves of `item` are."""
+    if isinstance(item, sp.MatrixBase):
+        flat = _nesting(list(item), places)
+        return lambda values: np.array(flat(values)).reshape(item.shape)
+    if not isinstance(item, list | tuple):
+        return operator.itemgetter(next(places))
+    parts = [_nesting(part, places) for part in item]
+    return lambda values: [part(values) for part in parts]
 
 
 def saturation(expr: sp.Basic) -> tuple[sp.Expr, sp.Expr] | None:
@@ -44,72 +61,31 @@ def saturation(expr: sp.Basic) -> tuple[sp.Expr, sp.Expr] | None:
     return (level, growth.exp) if isinstance(growth, sp.exp) and scale == -level else None
 
 
-def _without_cancellation(expr: sp.Basic) -> sp.Basic:
-    """Keep ``1 - exp(-x)`` and ``log(1 + x)`` accurate for the tiny x of a rare infection."""
-
-    def mend(part: sp.Basic) -> sp.Basic:
-        if found := saturation(part):
-            return -found[0] * expm1(found[1], evaluate=False)
-        if isinstance(part, sp.log) and part.args[0].as_coeff_Add()[0] == 1:
-            return log1p(part.args[0] - 1, evaluate=False)
-        return part
-
-    return expr.replace(lambda part: part.is_Add or isinstance(part, sp.log), mend)
-
-
-def _share(exprs: Any) -> tuple[list[tuple[sp.Symbol, sp.Expr]], Any]:
-    """Name each part that occurs twice. One pass, so much quicker than `sympy.cse`."""
-    seen: set[sp.Basic] = set()
-    repeated: set[sp.Basic] = set()
-    names: dict[sp.Basic, sp.Expr] = {}
-    steps: list[tuple[sp.Symbol, sp.Expr]] = []
-
-    def count(item: Any) -> None:
-        if isinstance(item, list | sp.MatrixBase):
-            for part in item:
-                count(part)
-        elif item in seen:
-            repeated.add(item)
-        elif item.is_Add or item.is_Mul or item.is_Pow or isinstance(item, sp.exp):
-            seen.add(item)
-            count(list(item.args))
-
-    def rebuild(item: Any) -> Any:
-        if isinstance(item, list):
-            return [rebuild(part) for part in item]
-        if isinstance(item, sp.MatrixBase):
-            return item.applyfunc(rebuild)
-        if item in seen and item not in names:
-            names[item] = item.func(*map(rebuild, item.args))
-            if item in repeated and not (item.is_Pow and item.exp == -1):
-                steps.append((sp.Symbol(f"_c{len(steps)}"), names[item]))
-                names[item] = steps[-1][0]
-        return names.get(item, item)
-
-    count(exprs)
-    return steps, rebuild(exprs)
-
-
 def jacobian(exprs: Sequence[sp.Expr], symbols: Sequence[sp.Expr]) -> sp.ImmutableMatrix:
-    """Differentiate each expression by each symbol, sharing the work on common parts."""
+    """Differentiate each expression by each symbol, sharing the work on common parts.
+
+    A jump, as in `floor` or a condition, adds nothing: the slopes are those beside it.
+    """
     wanted = set(symbols)
     known: dict[sp.Expr, dict[sp.Expr, sp.Expr]] = {}
 
     def gradient(expr: sp.Expr) -> dict[sp.Expr, sp.Expr]:
         if expr in wanted:
             return {expr: sp.S.One}
-        if expr.is_Atom:
+        if expr.is_Atom or isinstance(expr, sp.floor | AppliedUndef):
             return {}
         if expr not in known:
             terms: dict[sp.Expr, list[sp.Expr]] = {}
-            if isinstance(expr, sp.Add | sp.Mul | sp.Pow | sp.exp | sp.log):
+            if isinstance(expr, sp.Piecewise):
+                for symbol in {symbol for value, _ in expr.args for symbol in gradient(value)}:
+                    pieces = [(gradient(value).get(symbol, 0), when) for value, when in expr.args]
+                    terms[symbol] = [sp.Piecewise(*pieces)]
+            else:
                 for index, argument in enumerate(expr.args):
                     if inner := gradient(argument):
                         outer = _outer_derivative(expr, index)
                         for symbol, slope in inner.items():
                             terms.setdefault(symbol, []).append(outer * slope)
-            else:
-                terms = {symbol: [expr.diff(symbol)] for symbol in wanted if expr.has(symbol)}
             known[expr] = {symbol: sp.Add(*parts) for symbol, parts in terms.items()}
         return known[expr]
 
@@ -123,5 +99,5 @@ def _outer_derivative(expr: sp.Expr, index: int) -> sp.Expr:
     if expr.is_Mul:
         return sp.Mul(*expr.args[:index], *expr.args[index + 1 :])
     if not expr.is_Pow:
-        return expr.fdiff()
+        return expr.fdiff(index + 1)
     return expr * sp.log(expr.base) if index else expr.exp * expr.base ** (expr.exp - 1)

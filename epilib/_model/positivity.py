@@ -5,10 +5,11 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import sympy as sp
 
-from epilib._model.expression import TIME
+from epilib._model.compiler import TIME
 from epilib._model.numeric import compile_function, saturation
 
 _SAMPLES = 400
+_ROUNDING = 1e-9  # a sum must be below zero by more than this share of its terms
 
 
 def evident_sign(expr: sp.Expr) -> int | None:
@@ -55,7 +56,7 @@ def can_be_negative(
     extra = 10 ** random.uniform(-1, 3, (len(others), _SAMPLES))
     with np.errstate(all="ignore"):
         terms = compile_function([states, others], list(sp.Add.make_args(expr)))(points, extra)
-        return bool(np.any(sum(terms) < -1e-9 * sum(map(np.abs, terms))))
+        return bool(np.any(sum(terms) < -_ROUNDING * sum(map(np.abs, terms))))
 
 
 def leaking_states(

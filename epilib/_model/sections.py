@@ -30,6 +30,12 @@ class Sections:
     disease_free: dict[str, sp.Expr]
     new_infections: dict[str, sp.Expr]
     used: frozenset[str]
+    places: Places
+    lines: dict[str, int]
+
+    def where(self, name: str) -> str:
+        """Name the place of the equation of a state or a named quantity."""
+        return self.places.equation(self.lines[name])
 
     def check_values(self, known: dict[sp.Expr, float | None], places: Places) -> None:
         """Refuse parameter values that make one of these parts undefined."""
@@ -138,4 +144,11 @@ def read_sections(
             infected = tuple(dict.fromkeys(map(state, given["infected"])))
             if not infected:
                 raise ModelError("the list is empty; name a state, or leave it out to infer them")
-    return Sections(infected, tuple(constraints), used=frozenset(used), **tables)
+    return Sections(
+        infected,
+        tuple(constraints),
+        used=frozenset(used),
+        places=places,
+        lines=equations.lines,
+        **tables,
+    )

@@ -1,58 +1,67 @@
-"""One run of the adaptive solver: scipy's LSODA, restarted whenever its coordinates wear out."""
+"""The adaptive solver: scipy's LSODA, restarted at each stop and when it needs new coordinates."""
 
 from __future__ import annotations
 
-import decimal
+import contextlib
 import math
 import threading
-import warnings
 from collections.abc import Sequence
-from decimal import Decimal
 from typing import Any
 
 import numpy as np
 import scipy
 
-from epilib._model.compiler import WIDE, Rates
 from epilib._model.errors import SolverError
-from epilib._solvers.coordinates import SIGNED, Segment, Watch, rate_at_zero
-from epilib._solvers.diagnosis import (
-    breakdown,
-    conditioning,
-    exhausted,
-    quickest,
-    rounding,
-    unbounded,
-    undefined_rate,
-)
+from epilib._model.functions import mp
+from epilib._solvers import diagnosis
+from epilib._solvers.coordinates import SIGNED, Coordinates, Extremes
+from epilib._solvers.delays import Past
+from epilib._solvers.rates import Rates
+from epilib._solvers.stops import Stops
 from epilib._solvers.trajectory import Floats
 
 MAX_EVALUATIONS = 1_000_000
+_RESTART_COST = 20  # in evaluations of the rates
+_HOPELESS = 1e4  # give up if a tenth of the work allowed covers under 1/this of what remains
+_FIRST_STEP = 1e-4  # of the moment looked ahead; and as much shorter again after each failure
+_PROGRESS = 1e-12  # a restart that moves t by less than this share of it has got nowhere
+_MAX_FAILURES, _MAX_IDLE = 5, 250  # such restarts in a row, after a failure and in all
+_STALLED = 1e-10  # a step this small beside the time since the restart has failed
+_IMMINENT = 1e-7  # a state that will reach zero within this share of t is taken as there
+_VISIBLE_ROUNDING = 1e3  # tolerances over a whole run
 _CHECK_EVERY = 400  # steps between two looks at why progress is slow
-_ONE_AT_A_TIME = threading.Lock()  # neither LSODA nor the warnings filter is safe across threads
+_SLOW = 5000  # progress is slow if this many steps remain
+_STEP_ROUNDING = 1e-3  # tolerances in one step, above which rounding can be what slows it
+_BLURRED = 0.02  # the same, for the rounding of the states themselves
+_BLUR_FLOOR = 1e4  # a blurred state's absolute tolerance, in units of its blur
+_ENDLESS, _STIFF = 1e9, 0.2  # LSODA has missed stiffness if remaining work, step*decay pass these
+_TRUE_DIP = 100  # tolerances below zero, for a state to count as negative
+
+# LSODA keeps its state in global variables. It never runs a user's function, so cannot deadlock.
+_LSODA = threading.Lock()
 
 
-class Run:
+class Integrator:
     """Solve on construction. ``y`` holds the states at ``times``.
 
-    ``negative`` holds what the user must be warned of, above all the states that the equations
-    drove below zero. ``notes`` holds what only needs recording.
+    ``warnings`` holds what the user must be told, above all the states that the equations drove
+    below zero. ``notes`` holds what only needs recording.
     """
-
-    max_step = math.inf
 
     def __init__(
         self,
         rates: Rates,
+        past: Past,
         names: Sequence[str],
         start: Sequence[float],
         times: Floats,
-        stops: Sequence[float],
+        stops: Stops,
         rtol: float,
-        max_evaluations: int = MAX_EVALUATIONS,
+        max_evaluations: int,
     ) -> None:
-        self.rates, self.names, self.times, self.rtol = rates, names, times, rtol
-        self.t, self.state = 0.0, [Decimal(x) for x in start]
+        self.rates, self.past, self.stops = rates, past, stops
+        self.names, self.times, self.rtol = names, times, rtol
+        self.t, self.state = 0.0, [mp.mpf(x) for x in start]
         self.y = np.empty((len(times), len(names)))
         self.filled = int(times[0] == 0)
         self.y[: self.filled] = start
@@ -60,211 +69,213 @@ class Run:
         self.floor = np.zeros(len(names))
         self.crossed: dict[int, float] = {}
         self.underflowed: dict[int, float] = {}
-        self.negative: list[str] = []
+        self.warnings: list[str] = []
         self.notes: list[str] = []
         self.precise = self.stiff = False
         self.spent, self.max_evaluations, self.review = 0, max_evaluations, (0, 0.0)
-        with _ONE_AT_A_TIME, decimal.localcontext(WIDE), warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # each failure is found from the results instead
-            try:
-                with np.errstate(all="ignore"):
-                    for stop in stops:
-                        self._reach(stop)
-            except SolverError as error:  # what went wrong earlier is often the cause
-                self._report(start)
-                raise SolverError(" ".join([str(error), *self.negative[:2]])) from None
+        past.jump(0.0, stops)
+        try:
+            with np.errstate(all="ignore"):
+                while self.t < times[-1]:
+                    self._reach(stops.after(self.t))
+        except SolverError as error:  # what went wrong earlier is often the cause
+            self._report(start)
+            raise SolverError(" ".join([str(error), *self.warnings[:2]])) from None
         if not np.isfinite(self.y).all():
             row, i = np.argwhere(~np.isfinite(self.y))[0]
-            raise unbounded(names[i], times[row])
+            raise diagnosis.unbounded(names[i], times[row])
         self._report(start)
 
     def _reach(self, stop: float) -> None:
         """Integrate to ``stop``, closing in on any obstacle until it is passed or understood."""
-        stuck, horizon, undefined = 0.0, stop, list[int]()
-        while self.t < stop:
+        self.past.start_at(self.t)
+        failures, idle, horizon = 0, 0, stop
+        while self.t < stop <= self.stops.after(self.t):
             self._require_defined()
             before = self.t
-            segment = Segment(
+            coordinates = Coordinates(
                 self.rates, self.t, self.state, stop - self.t,
                 self.peak, self.floor, self.rtol, self.precise,
             )  # fmt: skip
-            sound = self._follow(
-                segment, horizon, careful=horizon < stop, shrink=1e-4 ** int(stuck)
-            )
-            if segment.trouble:
-                obstacle, undefined = segment.trouble
-                horizon = min(stop, max(before + obstacle, math.nextafter(self.t, math.inf)))
-                horizon = max((self.t + horizon) / 2, math.nextafter(self.t, math.inf))
+            # Radau is plain Python, so a history function under it may call a solver itself.
+            radau, self.stiff = self.stiff or self.past.calls_history, False
+            with contextlib.nullcontext() if radau else _LSODA:
+                sound = self._follow(coordinates, horizon, horizon < stop, failures, radau)
+            distance, undefined = coordinates.obstacle or (0.0, [])
+            if coordinates.obstacle:
+                halfway = (self.t + min(stop, before + distance)) / 2
+                horizon = max(halfway, math.nextafter(self.t, math.inf))
             elif self.t >= horizon:
                 horizon = stop
-            if self.t - before > 1e-12 * self.t:
-                stuck = 0
-            else:
-                stuck += 0.02 if sound else 1
-            if stuck > 5:
-                self._extinguish_or_fail(undefined if segment.trouble else [])
-                stuck, horizon = 0, stop
+            failures, idle = failures + (not sound), idle + 1
+            if self.t - before > _PROGRESS * self.t:
+                failures = idle = 0
+            elif failures > _MAX_FAILURES or idle > _MAX_IDLE:
+                self._extinguish_or_fail(undefined)
+                failures, idle, horizon = 0, 0, stop
 
-    def _follow(self, segment: Segment, end: float, careful: bool, shrink: float) -> bool:
-        """Step until ``end`` or until new coordinates are needed; say if all went well."""
-        span = end - segment.t
-        self._spend(20)
-        if not segment.awake:  # nothing moves, but a forcing term may yet bring something in
-            segment(span, segment.start)
-            if not segment.trouble:
-                self._fill(segment, lambda s: np.empty((0, len(s))), end)
-            return not segment.trouble
-        self._sharpen(segment, 0.0, segment.start)
-        longest = min(self.max_step, span / 4 if careful else span)
-        first = min(longest, segment.moment * 1e-4, 0.01 / max(quickest(segment), 1e-300))
-        solver = segment.solver(span, max(first * shrink, 1e-300), longest, self.stiff)
-        self.stiff = False
-        watch = Watch(segment, self.peak, self.floor)
+    def _follow(
+        self, coordinates: Coordinates, end: float, careful: bool, failures: int, radau: bool
+    ) -> bool:
+        """Step until ``end`` or until a restart is needed; say if all went well."""
+        span = end - self.t
+        self._spend(_RESTART_COST)
+        self._sharpen(coordinates, 0.0, coordinates.start)
+        longest = min(self.past.longest_step, span / 4 if careful else span)
+        first = min(longest, _FIRST_STEP * coordinates.moment, diagnosis.safe_step(coordinates))
+        solver = coordinates.solver(
+            span, max(first * _FIRST_STEP**failures, SIGNED), max(longest, SIGNED), radau
+        )
+        extremes = Extremes(coordinates, self.peak, self.floor)
         sound, steps, checked, sharpened = True, 0, 0.0, first
         while solver.status == "running":
-            solver.step()
-            self._spend(segment.evaluations)
-            segment.evaluations = 0
-            sound = (
-                not segment.trouble and solver.status != "failed" and np.isfinite(solver.y).all()
-            )
-            for j in watch.crossing(solver.y) if sound else ():
-                self._cross(segment, solver, j, watch)
-            if not (sound := bool(sound and not segment.trouble)):
+            sound = self._step(coordinates, solver, extremes)
+            if not sound:
                 break
-            self.t = end if solver.status == "finished" else min(end, segment.t + solver.t)
-            if self.filled < len(self.times) and self.times[self.filled] <= self.t:
-                self._fill(segment, solver.dense_output(), self.t)
-            if watch.advance(solver.y) | self._stepped(segment, solver):
+            self.t = end if solver.status == "finished" else min(end, coordinates.t + solver.t)
+            self._fill(coordinates, solver)
+            restart = extremes.advance(solver.y)
+            if self.past.terms:
+                self.stops.add_roughly(self.past.record(self.t, coordinates, solver, self.rtol))
+                restart |= self.stops.after(self.t) < end
+            if restart or solver.status == "finished":
                 break
-            if not (sound := solver.step_size > 1e-10 * solver.t or solver.status == "finished"):
-                break
+            sound = solver.step_size > _STALLED * solver.t
             if solver.t > 10 * sharpened:
                 sharpened = solver.t
-                if self._sharpen(segment, solver.t, solver.y):
-                    break
+                restart = self._sharpen(coordinates, solver.t, solver.y)
             steps += 1
-            if steps % _CHECK_EVERY == 0:
+            if steps % _CHECK_EVERY == 0 and not restart:
                 pace, checked = (solver.t - checked) / _CHECK_EVERY, solver.t
-                if self.times[-1] - self.t > 5000 * pace and self._remedy(segment, solver, pace):
-                    break
-        np.maximum.at(self.peak, segment.awake, watch.high)
-        np.minimum.at(self.lowest, segment.awake, watch.low)
-        if watch.z is not segment.start:
-            self.state = segment.state(watch.z)
+                is_slow = self.times[-1] - self.t > _SLOW * pace
+                restart = is_slow and self._remedy(coordinates, solver, pace)
+            if restart or not sound:
+                break
+        np.maximum.at(self.peak, coordinates.active, extremes.high)
+        np.minimum.at(self.lowest, coordinates.active, extremes.low)
+        if extremes.z is not coordinates.start:
+            self.state = coordinates.state(extremes.z)
         if not sound:
-            self._leave_logarithms(segment)
+            self._leave_logarithms(coordinates)
         return sound
 
-    def _stepped(self, segment: Segment, solver: Any) -> bool:
-        """See each accepted step, and say whether to restart after it. For the delay solver."""
-        return False
+    def _step(self, coordinates: Coordinates, solver: Any, extremes: Extremes) -> bool:
+        """Take one step, and say whether it can be kept."""
+        solver.step()
+        self._spend(coordinates.evaluations)
+        coordinates.evaluations = 0
+        if coordinates.obstacle or solver.status == "failed" or not np.isfinite(solver.y).all():
+            return False
+        for j in extremes.crossing(solver.y):
+            self._cross(coordinates, solver, j, extremes)
+        return not coordinates.obstacle
 
-    def _fill(self, segment: Segment, curve: Any, t: float) -> None:
-        last = int(np.searchsorted(self.times, t, side="right"))
+    def _fill(self, coordinates: Coordinates, solver: Any) -> None:
+        """Interpolate at the output times that the last step passed."""
+        if self.filled == len(self.times) or self.times[self.filled] > self.t:
+            return
+        last = int(np.searchsorted(self.times, self.t, side="right"))
         times = self.times[self.filled : last]
-        rows = self.y[self.filled : last] = segment.floats(curve(times - segment.t))
-        self.t, self.filled = t, last
-        for _, i, _ in segment.logs:
-            if self.peak[i] and (lost := times[np.abs(rows[:, i]) < 2.3e-308]).size:
+        rows = coordinates.floats(solver.dense_output()(times - coordinates.t))
+        self.y[self.filled : last], self.filled = rows, last
+        for _, i, _ in coordinates.logs:
+            if self.peak[i] and (lost := times[np.abs(rows[:, i]) < np.finfo(float).tiny]).size:
                 self.underflowed.setdefault(i, lost[0])
 
     def _spend(self, evaluations: int) -> None:
         self.spent += evaluations
         if self.spent > self.review[0] + self.max_evaluations / 10:
-            # Give up early if a tenth of the work allowed has brought next to no progress.
-            hopeless = self.times[-1] - self.t > 1e4 * (self.t - self.review[1])
+            hopeless = self.times[-1] - self.t > _HOPELESS * (self.t - self.review[1])
             if hopeless or self.spent > self.max_evaluations:
-                raise exhausted(self.t, self.times[-1], self.spent)
+                raise diagnosis.exhausted(self.t, self.times[-1], self.spent)
             self.review = self.spent, self.t
 
-    def _cross(self, segment: Segment, solver: Any, j: int, watch: Watch) -> None:
+    def _cross(self, coordinates: Coordinates, solver: Any, j: int, extremes: Extremes) -> None:
         """Record when a state passed zero, unless the step jumped over a barrier there."""
-        i, curve, s = segment.awake[j], solver.dense_output(), solver.t_old
+        i, curve, s = coordinates.active[j], solver.dense_output(), solver.t_old
         if i in self.crossed and self.floor[i]:
             return
-        if not watch.is_clear_of_zero(j):
-            self.crossed.setdefault(i, segment.t + s)
+        if not extremes.is_clear_of_zero(j):
+            self.crossed.setdefault(i, coordinates.t + s)
             return
         if curve(s)[j] > 0 > curve(solver.t)[j]:
-            s = scipy.optimize.brentq(lambda s: curve(s)[j], s, solver.t, xtol=1e-300, disp=False)
-        rate = rate_at_zero(self.rates, Decimal(segment.t + s), segment.state(curve(s)), i)
-        if rate.is_finite() and rate < 0:
-            self.crossed.setdefault(i, segment.t + s)
+            s = scipy.optimize.brentq(lambda s: curve(s)[j], s, solver.t, xtol=SIGNED, disp=False)
+        if self.rates.when_empty(coordinates.t + s, coordinates.state(curve(s)), i) < 0:
+            self.crossed.setdefault(i, coordinates.t + s)
             self.floor[i] = SIGNED
-            watch.keep_plain(j)
+            extremes.keep_plain(j)
         else:
-            segment.trouble = segment.trouble or (s, [i])
+            coordinates.obstacle = coordinates.obstacle or (s, [i])
 
-    def _leave_logarithms(self, segment: Segment) -> None:
+    def _leave_logarithms(self, coordinates: Coordinates) -> None:
         """Carry through zero any state whose logarithm is running off to minus infinity."""
-        t = Decimal(self.t)
-        rates = self.rates.wide(t, self.state)
-        for _, i, sign in segment.logs:
-            imminent = 0 < -self.state[i] / rates[i] < t.scaleb(-7)
-            if imminent and sign * rate_at_zero(self.rates, t, self.state, i) < 0:
-                self.state[i], self.floor[i] = Decimal(0), SIGNED
+        rates = self.rates.precise(self.t, self.state)
+        for _, i, sign in coordinates.logs:
+            imminent = 0 < sign * self.state[i] < -sign * rates[i] * _IMMINENT * self.t
+            if imminent and sign * self.rates.when_empty(self.t, self.state, i) < 0:
+                self.state[i], self.floor[i] = mp.zero, SIGNED
 
-    def _sharpen(self, segment: Segment, s: float, z: Floats) -> bool:
-        """Change to decimals if rounding in the rates could add up to a visible error."""
-        if self.precise or rounding(segment, s, z) * self.times[-1] <= 1e3:
+    def _sharpen(self, coordinates: Coordinates, s: float, z: Floats) -> bool:
+        """Change to many digits if rounding in the rates could add up to a visible error."""
+        if self.precise:
             return False
-        self.precise = segment.precise = True
-        return True
+        rounding = diagnosis.rounding(coordinates, s, z) * self.times[-1]
+        self.precise = coordinates.precise = not rounding <= _VISIBLE_ROUNDING
+        return self.precise
 
-    def _remedy(self, segment: Segment, solver: Any, pace: float) -> bool:
+    def _remedy(self, coordinates: Coordinates, solver: Any, pace: float) -> bool:
         """Look for a reason for slow progress other than the solution itself, and remove it."""
-        if not self.precise and rounding(segment, solver.t, solver.y) * pace > 1e-3:
+        point = coordinates, solver.t, solver.y
+        if not self.precise and diagnosis.rounding(*point) * pace > _STEP_ROUNDING:
             self.precise = True
             return True
-        size, blur, fastest = conditioning(segment, solver.t, solver.y, pace)
-        blurred = np.flatnonzero(blur > 0.02 * self.rtol)
+        size, blur, fastest = diagnosis.conditioning(*point, pace)
+        blurred = np.flatnonzero(blur > _BLURRED * self.rtol)
         for j in blurred:
-            i = segment.awake[j]
+            i = coordinates.active[j]
             if self.floor[i] <= SIGNED:
-                self.negative.append(
+                self.warnings.append(
                     f"From about t = {self.t:.3g} the rate of {self.names[i]} is a difference of "
                     "much larger numbers, lost in rounding. Its smallest values, and any later "
                     "wave that grows from them, cannot be trusted. Give the small quantity an "
                     "equation of its own."
                 )
-            self.floor[i] = 1e4 * blur[j] * size[j]
+            self.floor[i] = _BLUR_FLOOR * blur[j] * size[j]
         # LSODA can miss stiffness when it starts on a solution that is already smooth.
-        if not solver.njev and (self.times[-1] - self.t) / pace * solver.nfev > 1e9:
-            self.stiff = fastest * pace > 0.2
+        if not solver.njev and (self.times[-1] - self.t) / pace * solver.nfev > _ENDLESS:
+            self.stiff = fastest * pace > _STIFF
         # Radau is slow on a solution that keeps changing, so LSODA gets another turn.
         return self.stiff or bool(blurred.size) or isinstance(solver, scipy.integrate.Radau)
 
     def _require_defined(self) -> None:
-        rates = self.rates.wide(Decimal(self.t), self.state)
-        if undefined := [i for i, rate in enumerate(rates) if not rate.is_finite()]:
-            raise undefined_rate(self.names, undefined[0], self.t, self.state)
+        for i, rate in enumerate(self.rates.precise(self.t, self.state)):
+            if not mp.isfinite(rate):
+                raise diagnosis.undefined_rate(self.names, i, self.t, self.state)
 
     def _extinguish_or_fail(self, undefined: list[int]) -> None:
         """Deal with a time that no step can pass."""
-        t = Decimal(self.t)
-        rates = self.rates.wide(t, self.state)
+        rates = self.rates.precise(self.t, self.state)
         for i, (x, rate) in enumerate(zip(self.state, rates, strict=True)):
-            if x and rate / x * t < -1e8 and rate_at_zero(self.rates, t, self.state, i) == 0:
-                self.state[i] = Decimal(0)
+            is_plunging = x and rate / x * self.t < -diagnosis.RUNAWAY
+            if is_plunging and self.rates.when_empty(self.t, self.state, i) == 0:
+                self.state[i] = mp.zero
                 self.notes.append(f"{self.names[i]} reaches exactly zero at t = {self.t:.6g}.")
                 return
-        raise breakdown(self.names, self.t, self.state, rates, self.peak, undefined)
+        raise diagnosis.breakdown(self.names, self.t, self.state, rates, self.peak, undefined)
 
     def _report(self, start: Sequence[float]) -> None:
-        self.negative += [
+        self.warnings += [
             f"{name} starts negative." for name, x in zip(self.names, start, strict=True) if x < 0
         ]
         for i, t in sorted(self.crossed.items(), key=lambda item: item[1]):
             if start[i] < 0:
                 continue
-            if -self.lowest[i] > 100 * max(self.rtol * self.peak[i], self.floor[i]):
-                self.negative.append(
-                    f"The equations drive {self.names[i]} negative at t = {t:.6g}."
-                )
+            name = self.names[i]
+            if -self.lowest[i] > _TRUE_DIP * max(self.rtol * self.peak[i], self.floor[i]):
+                self.warnings.append(f"The equations drive {name} negative at t = {t:.6g}.")
             elif self.y[: self.filled, i].min(initial=0) < 0:
                 self.notes.append(
-                    f"{self.names[i]} dips below zero from t = {t:.3g}, but by less than the "
+                    f"{name} dips below zero from t = {t:.3g}, but by less than the "
                     "solver's error, so its sign there is not known."
                 )
         if self.underflowed:

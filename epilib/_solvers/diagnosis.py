@@ -3,65 +3,70 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from decimal import Decimal
-from typing import Any
 
 import numpy as np
 
 from epilib._model.errors import SolverError
-from epilib._solvers.coordinates import NUDGE, Segment
+from epilib._model.functions import Real
+from epilib._solvers.coordinates import NUDGE, SIGNED, Coordinates
 from epilib._solvers.trajectory import Floats
 
+RUNAWAY = 1e8  # a state whose rate per head is this many times 1/t is leaving in finite time
+_HUGE = 1e290  # and one of this size is leaving the floats
+_AT_PEAK = 0.99  # a state that is blowing up is at least this near to its peak
 
-def rounding(segment: Segment, s: float, z: Floats) -> float:
+
+def rounding(coordinates: Coordinates, s: float, z: Floats) -> float:
     """Measure the rounding error of the rates, in tolerances per unit of time."""
-    error = np.subtract(segment.slope(s, z, False), segment.slope(s, z, True))
-    known = np.abs(z) * segment.rtol >= segment.atol  # a state that is filling has no size yet
-    tolerance = segment.atol + segment.rtol * np.abs(z)
-    return float(np.max(np.abs(error) / tolerance, where=known | ~segment.plain, initial=0))
+    error = np.subtract(coordinates.slope(s, z, False), coordinates.slope(s, z, True))
+    known = (
+        np.abs(z) * coordinates.rtol >= coordinates.atol
+    )  # a state that is filling has no size yet
+    tolerance = coordinates.atol + coordinates.rtol * np.abs(z)
+    return float(np.max(np.abs(error) / tolerance, where=known | ~coordinates.plain, initial=0))
 
 
-def quickest(segment: Segment) -> float:
-    """Estimate the quickest rate at which the start responds to a relative change."""
-    z = segment.start
-    size = segment.sizes(z)
+def safe_step(coordinates: Coordinates) -> float:
+    """Estimate a hundredth of the shortest time in which the start responds to a change."""
+    z = coordinates.start
+    size = coordinates.sizes(z)
     nudge = NUDGE * size * np.cos(np.arange(len(z)) * 2.4)  # no two coordinates move alike
-    after, before = (segment.slope(0, x, segment.precise) for x in (z + nudge, z))
-    change = np.subtract(after, before)
-    known = ~segment.plain | (np.abs(z) > size / 2)
-    return float(
-        np.max(np.abs(change) / size, where=known & np.isfinite(change), initial=0) / NUDGE
-    )
+    after, before = (coordinates.slope(0, x, coordinates.precise) for x in (z + nudge, z))
+    response = np.abs(np.subtract(after, before)) / size / NUDGE
+    known = ~coordinates.plain | (np.abs(z) > size / 2)
+    return 0.01 / float(np.max(response, where=known & np.isfinite(response), initial=SIGNED))
 
 
 def conditioning(
-    segment: Segment, s: float, z: Floats, pace: float
+    coordinates: Coordinates, s: float, z: Floats, pace: float
 ) -> tuple[Floats, Floats, float]:
     """Linearise the problem, for steps of length ``pace``.
 
     Returns each coordinate's size, the share of that size by which the last digit of the other
     coordinates moves it in one step, and the fastest rate of decay.
     """
-    size = segment.sizes(z) + segment.plain * np.abs(segment(s, z)) * pace
-    jacobian = segment.jacobian(s, z) * size / size[:, None]  # of relative changes
+    size = coordinates.sizes(z) + coordinates.plain * np.abs(coordinates(s, z)) * pace
+    jacobian = coordinates.jacobian(s, z) * size / size[:, None]  # of relative changes
     if not np.isfinite(jacobian).all():
         return size, np.zeros_like(size), 0.0
-    blur = 2e-16 * np.abs(jacobian).sum(axis=1) / (1 / pace + np.abs(np.diag(jacobian)))
-    return size, blur * segment.plain, float(-np.linalg.eigvals(jacobian).real.min())
+    blur = (
+        np.finfo(float).eps * np.abs(jacobian).sum(axis=1) / (1 / pace + np.abs(np.diag(jacobian)))
+    )
+    return size, blur * coordinates.plain, float(-np.linalg.eigvals(jacobian).real.min())
 
 
 def breakdown(
     names: Sequence[str],
     t: float,
-    state: Sequence[Decimal],
-    rates: Sequence[Decimal],
+    state: Sequence[Real],
+    rates: Sequence[Real],
     peak: Floats,
     undefined: Sequence[int],
 ) -> SolverError:
     """Make the error for a time that no step can pass."""
     for i in sorted(range(len(state)), key=lambda i: -abs(state[i])):
         size = abs(state[i])
-        if size > 1e290 or (size >= 0.99 * peak[i] > 0 and rates[i] / state[i] * Decimal(t) > 1e8):
+        if size > _HUGE or (size >= _AT_PEAK * peak[i] > 0 and rates[i] / state[i] * t > RUNAWAY):
             return unbounded(names[i], t)
     worst = undefined[0] if undefined else max(range(len(rates)), key=lambda i: abs(rates[i]))
     return undefined_rate(names, worst, t, state)
@@ -75,7 +80,7 @@ def unbounded(name: str, t: float) -> SolverError:
     )
 
 
-def undefined_rate(names: Sequence[str], i: int, t: float, state: Sequence[Any]) -> SolverError:
+def undefined_rate(names: Sequence[str], i: int, t: float, state: Sequence[Real]) -> SolverError:
     """Make the error for a rate that has no value."""
     values = [f"{name} = {float(x):.3g}" for name, x in zip(names, state, strict=True)]
     where = ", ".join(values) if len(values) <= 8 else values[i]

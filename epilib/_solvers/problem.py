@@ -9,13 +9,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from epilib._model.compiler import Program, Rates, wide
 from epilib._model.errors import ModelError
 from epilib._model.model import Model
+from epilib._solvers.coordinates import SMALLEST_START
 from epilib._solvers.trajectory import Floats
 
 MAX_TIMES = 5_000_000
 ROUNDED_START = 1e-5  # a start may miss a constraint by this share, as S = 1, I = 1e-6 does
+ROUNDING = 1e-12  # a relative difference this small comes from the floats alone
 
 
 def positive(name: str, value: Any) -> float:
@@ -58,7 +59,7 @@ def output_times(
             f"`until` = {end:g} with `step` = {step:g} asks for more than {MAX_TIMES:,} times. "
             "Use a longer `step`."
         )
-    count = np.arange(max(1, math.ceil(end / step * (1 - 1e-12))), dtype=float)
+    count = np.arange(max(1, math.ceil(end / step * (1 - ROUNDING))), dtype=float)
     exact = Fraction(repr(step))  # so that three steps of 0.1 make 0.3
     if max(exact.numerator * len(count), exact.denominator) < 2**53:
         return np.append(count * exact.numerator / exact.denominator, end)
@@ -90,7 +91,7 @@ def starting_state(model: Model) -> tuple[list[float], list[str]]:
             f"`{missing[0]} = 0` under [initial], or use model.with_initial({missing[0]}=0)."
         )
     for name, value in initial.items():
-        if value != 0 and not 1e-280 < abs(float(value)) < 1e280:
+        if value != 0 and not SMALLEST_START < abs(float(value)) < 1 / SMALLEST_START:
             raise ModelError(f"The initial {name} must be 0, or between 1e-280 and 1e280 in size.")
     values = model.values | dict(zip(model.states, initial.values(), strict=True))
     notes = []
@@ -100,21 +101,15 @@ def starting_state(model: Model) -> tuple[list[float], list[str]]:
         fault = f"The initial values give {constraint} = {gap:.3g}, where a constraint asks for 0."
         if abs(gap) > ROUNDED_START * size:
             raise ModelError(f"{fault} Change the initial values, or remove the constraint.")
-        if abs(gap) > 1e-12 * size:
+        if abs(gap) > ROUNDING * size:
             notes.append(f"{fault} They were used as given.")
     return [float(value) for value in initial.values()], notes
 
 
-def program_of(model: Model) -> Program:
-    """Compile the right-hand side of a model that has no delay."""
+def require_ordinary(model: Model, method: str) -> None:
+    """Refuse a model that a fixed step cannot follow."""
     if model.lags:
         raise ModelError(
-            f"The model has the delayed term {model.lags[0].term}, so it needs a history. "
-            "Solve it with epilib.simulate_delay."
+            f"{method} cannot follow the delayed term {model.lags[0].term}. "
+            "Use epilib.simulate or epilib.simulate_delay."
         )
-    return Program(list(model.rhs), model.states, list(model.values))
-
-
-def rates_of(model: Model, program: Program) -> Rates:
-    """Give the right-hand side at the model's own parameter values."""
-    return Rates(program, [wide(value) for value in model.parameters.values()])

@@ -8,10 +8,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from epilib._model.compiler import Program
 from epilib._model.errors import SolverError, warn
 from epilib._model.model import Model
 from epilib._solvers.diagnosis import undefined_rate
-from epilib._solvers.problem import output_times, positive, program_of, rates_of, starting_state
+from epilib._solvers.problem import output_times, positive, require_ordinary, starting_state
+from epilib._solvers.rates import Rates
 from epilib._solvers.trajectory import Trajectory
 
 
@@ -48,7 +50,8 @@ def rk4(model: Model, until: float, step: float) -> Trajectory:
         If a state turns negative.
     """
     times = output_times(until, positive("step", step))
-    rates = rates_of(model, program_of(model))
+    require_ordinary(model, "RK4")
+    rates = Rates(Program(model.rhs, model.states, list(model.values)), model)
     y, notes = starting_state(model)
     for i, rate in enumerate(rates(0.0, y)):
         if not math.isfinite(rate):

@@ -2,22 +2,21 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Mapping
+
 from numpy.typing import ArrayLike
 
 from epilib._model.compiler import Program
-from epilib._model.errors import warn
+from epilib._model.errors import ModelError, warn
 from epilib._model.model import Model
-from epilib._solvers.adaptive import MAX_EVALUATIONS, Run
-from epilib._solvers.forcing import stops
-from epilib._solvers.problem import (
-    output_times,
-    positive,
-    program_of,
-    rates_of,
-    starting_state,
-    tolerance,
-)
+from epilib._solvers.adaptive import MAX_EVALUATIONS, Integrator
+from epilib._solvers.delays import Delayed, Past
+from epilib._solvers.problem import output_times, positive, starting_state, tolerance
+from epilib._solvers.rates import Rates
+from epilib._solvers.stops import Stops, forcing_times
 from epilib._solvers.trajectory import Floats, Trajectory
+
+History = Mapping[str, float | Callable[[float], float]]
 
 RTOL = 1e-10
 
@@ -39,7 +38,7 @@ def simulate(
     Parameters
     ----------
     model : Model
-        A model without delays, with an initial value for every state.
+        A model with an initial value for every state.
     until : float
         The last time. It may be left out when `times` is given.
     step : float, optional
@@ -76,23 +75,49 @@ def simulate(
     >>> print(f"{simulate(decay, until=100).final['I']:.5e}")
     1.38390e-87
     """
-    grid, limit = output_times(until, step, times), positive("max_evaluations", max_evaluations)
-    run, negative = solve(model, program_of(model), grid, tolerance(rtol), int(limit))
-    for message in negative:
+    run, warnings = solve(model, output_times(until, step, times), rtol, max_evaluations)
+    for message in warnings:
         warn(message)
     return run
 
 
 def solve(
     model: Model,
-    program: Program,
     times: Floats,
-    rtol: float,
+    rtol: float = RTOL,
     max_evaluations: int = MAX_EVALUATIONS,
+    history: History | None = None,
 ) -> tuple[Trajectory, list[str]]:
     """Give the trajectory, and those of its warnings that deserve a Python warning."""
+    limit, until = int(positive("max_evaluations", max_evaluations)), float(times[-1])
     start, notes = starting_state(model)
-    values = {symbol: float(value) for symbol, value in model.values.items()}
-    ends = stops(model.rhs, values, float(times[-1]))
-    run = Run(rates_of(model, program), model.names, start, times, ends, rtol, max_evaluations)
-    return Trajectory(times, run.y, model.names, (*run.negative, *notes, *run.notes)), run.negative
+    lagged, history = [lag.state.name for lag in model.lags], history or {}
+    held = {name: float(model.initial[name]) for name in lagged if name not in history}
+    assumed = [
+        f"No history was given for {name}, so it was held at its initial value, {value:g}, "
+        "before t = 0."
+        for name, value in held.items()
+    ]
+    terms, undelayed = {}, {}
+    for term, state, delay in model.lags:
+        if lag := float(delay.xreplace(model.values)):
+            terms[term] = Delayed(model.states.index(state), lag, {**held, **history}[state.name])
+        else:
+            undelayed[term] = state
+    past = Past(list(terms.values()))
+    if past.delays and until / past.delays[0] > limit:
+        raise ModelError(
+            f"No step is longer than the delay of {past.delays[0]:g}, so t = {until:g} is out of "
+            "reach. Shorten `until`, raise `max_evaluations`, or neglect the delay with "
+            "without_delay()."
+        )
+    rhs = model.rhs.xreplace(undelayed)
+    program = Program(rhs, [*model.states, *terms], list(model.values))
+    rates = Rates(program, model, past if terms else None)
+    forced = forcing_times(rhs, {s: float(value) for s, value in model.values.items()}, until)
+    stops = Stops(until)
+    stops.add(forced)
+    stops.add_roughly(time + delay for time in forced for delay in past.delays)
+    run = Integrator(rates, past, model.names, start, times, stops, tolerance(rtol), limit)
+    told = (*run.warnings, *assumed, *notes, *run.notes)
+    return Trajectory(times, run.y, model.names, told), run.warnings

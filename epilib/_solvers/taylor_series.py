@@ -10,12 +10,13 @@ import numpy as np
 import sympy as sp
 from numpy.typing import ArrayLike
 
+from epilib._model.compiler import TIME
 from epilib._model.errors import ModelError, SolverError, warn
-from epilib._model.expression import TIME
 from epilib._model.model import Model
-from epilib._solvers.problem import output_times, positive, starting_state
+from epilib._solvers.problem import output_times, positive, require_ordinary, starting_state
 from epilib._solvers.trajectory import Floats, Trajectory, column
-from epilib._typeset.text import markdown_table, number, text_table
+from epilib._typeset.shown import Block, Shown, Table
+from epilib._typeset.text import number
 
 MAX_ORDER = 1000
 MAX_STEPS = 200_000
@@ -31,8 +32,7 @@ class _Transform:
     """
 
     def __init__(self, model: Model) -> None:
-        if model.lags:
-            raise ModelError("a Taylor series cannot follow a delay; use simulate_delay")
+        require_ordinary(model, "A Taylor series")
         start, self.notes = starting_state(model)
         self.start = np.array(start)
         variables = (TIME, *model.states)
@@ -119,7 +119,7 @@ def _reach(terms: Floats) -> float:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class TaylorSeries:
+class TaylorSeries(Shown):
     """A Taylor polynomial about t = 0 for each state of a model.
 
     ``series["I"]`` gives the coefficients of one state, lowest power first. ``series(t)`` gives
@@ -168,23 +168,14 @@ class TaylorSeries:
             fault = f"order {self.order} is too low for t = {far:g}"
         else:
             return values
-        message = f"{fault}, so the sum is not the solution; use taylor_steps"
-        warn(message)
+        warn(f"{fault}, so the sum is not the solution; use taylor_steps")
         return values
 
-    def _summary(self) -> tuple[str, list[str], list[list[str]]]:
+    def _blocks(self) -> list[Block]:
         radius = f"about {self.radius:.2g}" if self.radius < math.inf else "infinite"
         title = f"Taylor series of order {self.order}; radius of convergence {radius}"
         rows = [[str(k), *(number(x, 5) for x in row)] for k, row in enumerate(self.coefficients)]
-        return title, ["Power", *self.names], rows
-
-    def __repr__(self) -> str:
-        title, header, rows = self._summary()
-        return f"{title}\n{text_table(header, rows)}"
-
-    def _repr_markdown_(self) -> str:
-        title, header, rows = self._summary()
-        return f"{title}\n\n{markdown_table(header, rows)}"
+        return [title, Table(["Power", *self.names], rows)]
 
 
 def _check_order(order: object) -> None:

@@ -8,13 +8,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from epilib._typeset.drawable import Drawable
-from epilib._typeset.text import markdown_table, number, text_table
+from epilib._typeset.shown import Block, Shown, Table
+from epilib._typeset.text import number
 
 Floats = NDArray[np.float64]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Trajectory(Drawable):
+class Trajectory(Shown, Drawable):
     """The states of a model through time. ``run["I"]`` is the curve of one state.
 
     ``plot(ax=None, states=None, log=False)`` draws it.
@@ -50,21 +51,13 @@ class Trajectory(Drawable):
         """The value of each state at the last time."""
         return dict(zip(self.names, self.y[-1].tolist(), strict=True))
 
-    def _summary(self) -> tuple[str, list[str], list[list[str]]]:
+    def _blocks(self) -> list[Block]:
         title = f"Trajectory at {len(self.t)} times from {self.t[0]:g} to {self.t[-1]:g}"
         rows = [
             [name, *(number(x, 5) for x in (y[0], y[-1], y.min(), y.max()))]
             for name, y in zip(self.names, self.y.T, strict=True)
         ]
-        return title, ["State", "First", "Last", "Lowest", "Highest"], rows
-
-    def __repr__(self) -> str:
-        title, header, rows = self._summary()
-        return "\n".join([title, text_table(header, rows), *self.warnings])
-
-    def _repr_markdown_(self) -> str:
-        title, header, rows = self._summary()
-        return "\n\n".join([title, markdown_table(header, rows), *self.warnings])
+        return [title, Table(["State", "First", "Last", "Lowest", "Highest"], rows), *self.warnings]
 
 
 def column(names: tuple[str, ...], state: object) -> int:

@@ -9,29 +9,26 @@ or holds the others back, is dropped, and the caller solves it alone.
 from __future__ import annotations
 
 import functools
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import scipy
 
-from epilib._model.compiler import ARRAY, Program
+from epilib._model.compiler import Program
+from epilib._model.functions import ARRAY
 from epilib._solvers.trajectory import Floats
 
 _CHECK_EVERY = 25  # steps between two looks at who is holding the others back
 _COST_ALONE = 50  # solving one member alone costs about as much as this many shared steps
 _MAX_STEPS = 100_000
 _STABLE = 6  # the method is stable while step * rate of decay is below about this
-_OPERATORS: dict[str, Any] = {
-    "{} + {}": np.add,
-    "{} - {}": np.subtract,
-    "{} * {}": np.multiply,
-    "{} / {}": np.divide,
-    "{0} * {0}": np.square,
-    "min({}, {})": lambda a, b, out: np.minimum(a, b, out=out),
-    "max({}, {})": lambda a, b, out: np.maximum(a, b, out=out),
-    "powm1({}, {})": lambda x, k, out: np.copyto(out, ARRAY["powm1"](x, k)),
-}
+_FIRST_STEP = 1e-6  # of the whole run
+_STALLED = 1e-4  # a member that fails at this share of the first step leaves
+_SAFETY = 0.8  # the share of the largest allowed step that is tried
+_COMFORTABLE = 1e-250, 1e250  # beyond these, a product of a state and a rate may not be a float
+_ROUNDING = 1e-14  # a relative gap between two stages that is too small to give a rate of decay
+_NOT_ZERO = 1e-300  # added to a divisor
 
 
 def _tableau() -> tuple[Floats, Floats, Floats, Floats]:
@@ -44,22 +41,21 @@ def _tableau() -> tuple[Floats, Floats, Floats, Floats]:
     return np.r_[method.C, 1, method.C_EXTRA], stages, np.array([method.E5, method.E3]), dense
 
 
-def _in_place(program: Program, constants: Sequence[Any], y: Floats) -> Callable[..., None]:
+def _in_place(program: Program, constants: Mapping[str, Any], y: Floats) -> Callable[..., None]:
     """Make ``f(t, out)``, which writes the rates at ``y`` into the rows of ``out``.
 
     Arithmetic on short arrays is limited by memory, so intermediate values share a few buffers.
     """
-    values = {f"c{i}": np.asarray(c) for i, c in enumerate(constants)} | {"t": np.zeros(())}
+    values = {name: np.asarray(c) for name, c in constants.items()} | {"t": np.zeros(())}
     values |= {f"y{i}": row for i, row in enumerate(y)}
-    last_use = {x: k for k, (_, _, operands) in enumerate(program.steps) for x in operands}
+    last_use = {x: name for (_, operands), name in program.moving.items() for x in operands}
     spare: list[Floats] = []
     steps = []
-    for k, (name, template, operands) in enumerate(program.steps):
-        done = {x for x in operands if x[0] == "v" and last_use[x] == k} - set(program.results)
+    for (function, operands), name in program.moving.items():
+        done = {x for x in operands if x[0] == "v" and last_use[x] == name} - set(program.results)
         spare += [values[x] for x in sorted(done)]
-        values[name] = spare.pop() if spare else np.empty(y.shape[1])
-        function = _OPERATORS.get(template) or ARRAY[template.partition("(")[0]]
-        steps.append(functools.partial(function, *[values[x] for x in operands], values[name]))
+        out = values[name] = spare.pop() if spare else np.empty(y.shape[1])
+        steps.append(_writing(ARRAY[function], [values[x] for x in operands], out))
     results = [values[name] for name in program.results]
 
     def f(t: float, out: Floats) -> None:
@@ -70,6 +66,12 @@ def _in_place(program: Program, constants: Sequence[Any], y: Floats) -> Callable
             out[i] = result
 
     return f
+
+
+def _writing(function: Callable[..., Any], operands: list[Any], out: Floats) -> Callable[[], Any]:
+    if isinstance(function, np.ufunc):
+        return functools.partial(function, *operands, out=out)
+    return lambda: np.copyto(out, function(*operands))
 
 
 class Ensemble:
@@ -99,12 +101,13 @@ class Ensemble:
         self.k[0] = start
         self.t, self.filled, self.steps = 0.0, int(times[0] == 0), 0
         self.y[: self.filled] = start[self.keep]
-        self.h = self.first = 1e-6 * times[-1]
+        self.h = self.first = _FIRST_STEP * times[-1]
         with np.errstate(all="ignore"):
             self.constants = program.constants(parameters, ARRAY)
             self._bind()
             self.f(0.0, self.k[1])
-            self._drop(~np.isfinite(sum(self.constants) + self.k[1].sum(axis=0)) | _outside(start))
+            total = sum(self.constants.values()) + self.k[1].sum(axis=0)
+            self._drop(~np.isfinite(total) | _outside(start))
             for stop in stops:
                 while self.t < stop and self.alive.size:
                     self._attempt(stop)
@@ -124,26 +127,26 @@ class Ensemble:
         for s in range(1, 11):
             self._stage(weights, s, h)
         guess, new = self._stage(weights, 11, h).copy(), self._stage(weights, 12, h).copy()
-        scale = np.maximum(old, np.abs(new)) + 1e-300
+        scale = np.maximum(old, np.abs(new)) + _NOT_ZERO
         if h <= self.first:  # a state that grows like t**9 from zero has no relative accuracy yet
             scale[old == 0] = np.inf
         estimates = self.errors @ self.flat[1:14]
         fifth, third = (np.abs(estimates.reshape(2, *old.shape)) / scale).max(axis=1)
-        error = h / self.rtol * fifth**2 / np.sqrt(fifth**2 + 0.01 * third**2 + 1e-300)
+        error = h / self.rtol * fifth**2 / np.sqrt(fifth**2 + 0.01 * third**2 + _NOT_ZERO)
         error[~np.isfinite(error + new.sum(axis=0))] = np.inf
-        factor = np.clip(0.8 * error**-0.125, 0.2, 10)
+        factor = np.clip(_SAFETY * error**-0.125, 0.2, 10)
 
         self.steps += 1
         leaving = np.zeros(len(error), dtype=bool)
         if self.steps % _CHECK_EVERY == 0:
             change = np.abs([self.k[13] - self.k[12], new - guess]) / scale
             slope, gap = change.max(axis=1)
-            leaving = self._laggards(h, factor, np.where(gap > 1e-14, slope / gap, 0))
+            leaving = self._laggards(h, factor, np.where(gap > _ROUNDING, slope / gap, 0))
         if error.max() <= 1:
             end = stop if h == stop - self.t else self.t + h
             leaving |= self._fill(weights, h, end) | _outside(new)
             self.t, self.k[0], self.k[1] = end, new, self.k[13]
-        elif h < 1e-4 * self.first:
+        elif h < _STALLED * self.first:
             leaving |= error > 1
         if h == self.h or error.max() > 1:  # a step cut short by a stop says little of the next
             self.h = h * factor.min(where=~leaving, initial=10)
@@ -182,10 +185,10 @@ class Ensemble:
         if leaving.any():
             staying = ~leaving
             self.alive, self.k = self.alive[staying], np.ascontiguousarray(self.k[:, :, staying])
-            self.constants = [c[staying] if np.ndim(c) else c for c in self.constants]
+            self.constants = {n: c[staying] if np.ndim(c) else c for n, c in self.constants.items()}
             self._bind()
 
 
 def _outside(y: Floats) -> Any:
     """Say which members have a state that is neither zero nor a comfortable positive float."""
-    return ~((y == 0) | ((y > 1e-250) & (y < 1e250))).all(axis=-2)
+    return ~((y == 0) | ((y > _COMFORTABLE[0]) & (y < _COMFORTABLE[1]))).all(axis=-2)

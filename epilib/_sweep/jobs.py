@@ -12,11 +12,12 @@ from typing import Any, Protocol
 import numpy as np
 import sympy
 
-from epilib._model.compiler import ARRAY, Program
-from epilib._model.model import Model
-from epilib._solvers.forcing import CORNERS, TIME, stops
-from epilib._solvers.problem import program_of, starting_state
+from epilib._model.compiler import TIME, Program
+from epilib._model.functions import ARRAY
+from epilib._model.model import Model, parts
+from epilib._solvers.problem import ROUNDING, starting_state
 from epilib._solvers.simulate import solve
+from epilib._solvers.stops import CORNERS, forcing_times
 from epilib._solvers.trajectory import Floats
 from epilib._sweep.ensemble import Ensemble
 
@@ -70,34 +71,32 @@ class Trajectories:
         self, model: Model, varied: Sequence[str], times: Floats, rtol: float, keep: list[int]
     ) -> None:
         self.model, self.times, self.rtol, self.keep = model, times, rtol, keep
-        self.program = program_of(model)
         self.notes = tuple(starting_state(model)[1])
         moving = set(map(sympy.Symbol, varied))
-        start = dict(zip(model.states, map(model._sections.initial.get, model.names), strict=True))
+        start = {state: parts(model).initial[state.name] for state in model.states}
         gaps = [constraint.xreplace(start) for constraint in model.constraints]
         gaps = [gap for gap in gaps if gap.free_symbols & moving]
         self.start = Program([*start.values(), *gaps], [], list(model.values))
         fixed = {s: float(value) for s, value in model.values.items() if s not in moving}
-        self.stops = stops(model.rhs, fixed, float(times[-1]))
+        self.stops = forcing_times(model.rhs, fixed, float(times[-1]))
         # Corners and pulses whose times differ from member to member cannot share steps.
         own_times = any(
             (part.has(*moving) and part.has(TIME))
             or (isinstance(part, CORNERS) and part.has(*model.states))
             for part in model.rhs.atoms(sympy.Function, sympy.Pow, *CORNERS)
         )
-        self.block = 0 if own_times else max(500, 10_000 // len(model.names))
+        self.block = 0 if own_times or model.lags else max(500, 10_000 // len(model.names))
 
     def together(self, block: Block) -> tuple[Any, Any]:
         """Advance the members with shared steps."""
         start, gaps = np.split(evaluate(self.start, self.model, block), [len(self.model.names)])
-        start[:, (np.abs(gaps) > 1e-12 * start.max(axis=0)).any(axis=0)] = np.nan
+        start[:, (np.abs(gaps) > ROUNDING * start.max(axis=0)).any(axis=0)] = np.nan
+        program = Program(self.model.rhs, self.model.states, list(self.model.values))
         parameters = columns(self.model, block)
-        run = Ensemble(
-            self.program, parameters, start, self.times, self.stops, self.rtol, self.keep
-        )
+        run = Ensemble(program, parameters, start, self.times, self.stops, self.rtol, self.keep)
         return run.alive, run.y.transpose(2, 0, 1)
 
     def alone(self, model: Model) -> tuple[Any, Notes]:
         """Solve one member as `simulate` does."""
-        run, _ = solve(model, self.program, self.times, self.rtol)
+        run, _ = solve(model, self.times, self.rtol)
         return run.y[:, self.keep], run.warnings

@@ -22,14 +22,14 @@ from epilib._solvers.problem import output_times, tolerance
 from epilib._solvers.simulate import RTOL
 from epilib._solvers.trajectory import Floats, Trajectory, column
 from epilib._sweep.jobs import Block, Job, Notes, Trajectories, each_alone
-from epilib._typeset.text import escape_markdown
+from epilib._typeset import shown
 
 _FEW = 8  # members in one task, when they are taken one at a time
 _QUIET = 2.0  # seconds before progress is shown
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Sweep:
+class Sweep(shown.Shown):
     """The results for many parameter sets, called members.
 
     ``sweep[k]`` is the result for member ``k``: a float, `Equilibria` or a `Trajectory`. For
@@ -84,11 +84,8 @@ class Sweep:
                 lines.append(f"{len(found)} of {len(self)} {verb}; first, member {k}: {reason}")
         return lines
 
-    def __repr__(self) -> str:
-        return "\n".join(self._lines())
-
-    def _repr_markdown_(self) -> str:
-        return "\n\n".join(map(escape_markdown, self._lines()))
+    def _blocks(self) -> list[shown.Block]:
+        return [*self._lines()]
 
 
 def sweep(
@@ -225,8 +222,8 @@ def _compute(
     for members, outcome in _map(type(job).together, job, table, blocks, executor):
         if not isinstance(outcome, Exception):
             places, rows = outcome
-            is_run = members[-1] - members[0] == len(members) - 1
-            results[slice(members[0], members[-1] + 1) if is_run else members] = rows
+            has_gaps = members[-1] - members[0] >= len(members)  # without, a slice is far quicker
+            results[members if has_gaps else slice(members[0], members[-1] + 1)] = rows
             done[members[places]] = True
             meter.add(len(places))
     if job.notes:
@@ -292,7 +289,8 @@ class _Progress:
     def add(self, members: int) -> None:
         self.done += members
         now = time.monotonic()
-        if now >= self.due if self.done < self.total else self.shown:
+        is_last = self.done == self.total
+        if (is_last and self.shown) or (not is_last and now >= self.due):
             line = f"\rsweep: {self.done:,} of {self.total:,} members in {now - self.began:.0f} s"
             print(line, end="", file=sys.stderr, flush=True)
             self.due, self.shown = now + _QUIET / 2, True

@@ -81,6 +81,16 @@ def test_an_empty_system_wakes_when_its_history_arrives():
     assert run.final["x"] == pytest.approx(0.25, rel=1e-6)
 
 
+def test_a_history_function_may_itself_run_a_solver():
+    decay = Model("x' = -x", initial={"x": 1})
+
+    def history(t):
+        return epilib.simulate(decay, times=[1 - t], rtol=1e-8).final["x"] if t < -0.99 else 0
+
+    run = epilib.simulate_delay(LINEAR, until=1.5, history={"x": history}, rtol=1e-6)
+    assert run.final["x"] == pytest.approx(1.5 + 1.5 * (math.exp(-1.99) - math.exp(-2)), rel=1e-4)
+
+
 def test_zero_delay_is_an_ordinary_equation():
     run = epilib.simulate_delay(LINEAR.with_parameters(h=0), until=3)
     assert run["x"] == pytest.approx(np.exp(run.t), rel=1e-8)

@@ -1,5 +1,7 @@
 import math
 import pickle
+import warnings
+from concurrent.futures import ThreadPoolExecutor
 from importlib.resources import files
 
 import numpy as np
@@ -200,6 +202,26 @@ def test_random_linear_models_agree_with_the_matrix_exponential(seed):
     assert run.y.min() >= 0
 
 
+def test_no_warning_is_lost_among_threads():
+    leaking = model("S' = -S; V' = -S", {"S": 2, "V": 1})
+    recording = warnings.catch_warnings(record=True, action="always")
+    with recording as caught, ThreadPoolExecutor(4) as pool:
+        ends = set(pool.map(lambda _: simulate(leaking, 5).final["V"], range(24)))
+    assert (len(caught), len(ends)) == (24, 1)
+
+
+def test_radau_takes_a_tolerance_for_each_state_after_it_is_made():
+    # scipy does not promise this, and the stiff solver relies on it.
+    def work(rtol):
+        radau = scipy.integrate.Radau(lambda t, y: [0, -y[1]], 0, [1, 1], 5, rtol=1e-3, atol=0)
+        radau.rtol = np.array(rtol)
+        while radau.status == "running":
+            radau.step()
+        return radau.nfev
+
+    assert work([1e-3, 1e-9]) > 5 * work([1e-9, 1e-3])
+
+
 def test_output_times():
     assert simulate(DECAY, 0.35, step=0.1).t.tolist() == [0, 0.1, 0.2, 0.3, 0.35]
     assert simulate(DECAY, 1, step=5).t.tolist() == [0, 1]
@@ -234,8 +256,11 @@ def test_models_that_cannot_start(solver):
         solver(model("I' = -I; R' = I", {"I": 1}), 1, 0.1)
     with pytest.raises(ModelError, match="constraint"):
         solver(model("I' = -I; R' = I", {"I": 1, "R": 1}, ["I + R = 1"]), 1, 0.1)
+
+
+def test_rk4_refuses_a_delay():
     with pytest.raises(ModelError, match="simulate_delay"):
-        solver(model("I' = -I(t - 1)", {"I": 1}), 1, 0.1)
+        rk4(model("I' = -I(t - 1)", {"I": 1}), 1, 0.1)
 
 
 def test_a_start_that_just_misses_a_constraint_is_used_with_a_note():

@@ -1,5 +1,6 @@
 import math
 import multiprocessing
+import sys
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from importlib.resources import files
 
@@ -9,6 +10,7 @@ import pytest
 import epilib
 from epilib import ModelError, ModelWarning, SolverError, sweep
 from epilib._sweep import sweep as implementation
+from epilib._sweep.ensemble import _tableau
 from epilib._sweep.jobs import Trajectories
 
 SIR = epilib.Model(
@@ -144,6 +146,37 @@ def check_executor(executor):
 def test_threads():
     with ThreadPoolExecutor(2) as pool:
         check_executor(pool)
+
+
+def test_members_that_run_at_once_in_threads_do_not_disturb_each_other():
+    # A corner in a state sends every member to `simulate`, eight to a task.
+    capped = model("x' = k*min(1 - x, 0.5); y' = x - 1e4*k*y", {"x": 0, "y": 1}, k=1)
+    jobs = [
+        (capped, {"k": np.linspace(1, 2, 24)}, "trajectory", {"until": 2, "rtol": 1e-5}),
+        (SIR, {"beta": np.linspace(0.2, 1, 24)}, "equilibria", {}),
+    ]
+    interval = sys.getswitchinterval()
+    for base, values, what, settings in jobs:
+        alone = sweep(base, values, what, progress=False, **settings)
+        sys.setswitchinterval(1e-5)
+        try:
+            with ThreadPoolExecutor(3) as pool:
+                mixed = sweep(base, values, what, progress=False, executor=pool, **settings)
+        finally:
+            sys.setswitchinterval(interval)
+        assert not mixed.failures
+        assert list(map(repr, mixed.results)) == list(map(repr, alone.results))
+
+
+def test_the_coefficients_taken_from_scipy_meet_the_order_conditions():
+    times, stages, errors, dense = _tableau()
+    assert stages.sum(axis=1) == pytest.approx(times)
+    assert [stages[12] @ times**k for k in range(8)] == pytest.approx(1 / np.arange(1, 9))
+    for order, weights in zip((5, 3), errors, strict=True):
+        moments = [weights @ times[:13] ** k for k in range(order + 1)]
+        assert np.flatnonzero(np.abs(moments) > 1e-12).tolist() == [order]
+    midpoint = 0.5 ** np.arange(1, 8) @ dense
+    assert midpoint @ times**6 == pytest.approx(0.5**7 / 7)
 
 
 def test_processes():
