@@ -4,131 +4,92 @@ from __future__ import annotations
 
 import difflib
 import re
+from collections.abc import Iterator
 
-import sympy
+import sympy as sp
 
 from epilib._model.expression import parse
-from epilib._typeset.latex import latex
+from epilib._model.syntax import Node, read
+from epilib._model.text import plain
+from epilib._typeset.latex import in_order, latex, powers_of_ten
 
-_TOKEN = re.compile(r"(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?|[^\W\d]\w*|\*\*|\S")
-_FUNCTIONS = {
-    "log": r"\log",
-    "ln": r"\ln",
-    "sin": r"\sin",
-    "cos": r"\cos",
-    "min": r"\min",
-    "max": r"\max",
-}
-
-
-def _changed(tokens: list[str], others: list[str]) -> set[int]:
-    """Return the positions of the tokens that `others` lacks, if the two are mostly alike."""
-    matcher = difflib.SequenceMatcher(None, tokens, others, autojunk=False)
-    if matcher.ratio() < 0.75:
-        return set()
-    return {
-        i for tag, lo, hi, _, _ in matcher.get_opcodes() if tag != "equal" for i in range(lo, hi)
-    }
+_FUNCTIONS = {"exp": sp.exp, "log": sp.log, "ln": sp.log, "sin": sp.sin, "cos": sp.cos}
+_NUMBER = re.compile(r"(?<![\w.])(?:\d[\d_]*\.?[\d_]*|\.[\d_]+)(?:[eE][-+]?\d+)?")
+_GROUP = r"\{(?:[^{}]|\{[^{}]*\})*\}"
+_LETTER = rf"\\(?:math|text)\w+{_GROUP}|\\(?!left|right|frac|sqrt|cdot|times)[A-Za-z]+|[A-Za-z]"
+#: A name, a number or a sign, which can be coloured; or any other piece of LaTeX.
+_PIECE = re.compile(rf"((?:{_LETTER})(?:_{_GROUP})?|[\d.]+|[-+])|\\[A-Za-z]+|\\.|\s+|.")
+#: Formulas less alike than this are not coloured, since nearly all would be.
+_ALIKE = 0.75
 
 
-class _Reader:
-    """A recursive-descent reader that writes LaTeX as it goes."""
+def _unevaluated(node: Node, names: dict[sp.Symbol, str], numbers: Iterator[str]) -> sp.Expr:
+    """Build a tree that sympy leaves as it is. Each leaf is a new symbol, named in `names`."""
 
-    def __init__(self, tokens: list[str], marked: set[int]) -> None:
-        self.tokens, self.marked, self.at = [*tokens, ""], marked, 0
+    def leaf(tex: str) -> sp.Symbol:
+        symbol = sp.Symbol(str(len(names)))
+        names[symbol] = tex
+        return symbol
 
-    def peek(self) -> str:
-        return self.tokens[self.at]
-
-    def take(self, tex: str | None = None) -> str:
-        """Consume a token and return its LaTeX, in colour if it is marked."""
-        tex = self.peek() if tex is None else tex
-        self.at += 1
-        if self.at - 1 not in self.marked:
-            return tex
-        coloured = rf"{{\color{{red}}{{{tex}}}}}"
-        return rf"\mathbin{coloured}" if tex in ("+", "-") else coloured
-
-    def expect(self, token: str) -> None:
-        if self.peek() != token:
-            raise SyntaxError(token)
-        self.at += 1
-
-    def sum(self) -> str:
-        parts = [] if self.peek() in ("+", "-") else [self.product()]
-        while self.peek() in ("+", "-"):
-            parts += [self.take(), self.product()]
-        return " ".join(parts)
-
-    def product(self) -> str:
-        factors = [self.power()]
-        while self.peek() in ("*", "/"):
-            divide = self.peek() == "/"
-            self.at += 1
-            factor = self.power()
-            if divide:
-                top = _bare(factors[0]) if len(factors) == 1 else " ".join(factors)
-                factors = [rf"\frac{{{top}}}{{{_bare(factor)}}}"]
-            else:
-                number = re.match(r"(\{\\color\{red\}\{)?[\d.]", factor)
-                factors.append(rf"\cdot {factor}" if number else factor)
-        return " ".join(factors)
-
-    def power(self) -> str:
-        if self.peek() in ("+", "-"):
-            return _Bracket(f"{self.take()} {self.power()}")
-        base = self.atom()
-        if self.peek() not in ("^", "**"):
-            return base
-        self.at += 1
-        if "^" in base and not isinstance(base, _Bracket):
-            base = f"{{{base}}}"
-        return f"{base}^{{{_bare(self.power())}}}"
-
-    def atom(self) -> str:
-        token = self.peek()
-        if token == "(":
-            self.at += 1
-            inside = [self.sum()]
-            while self.peek() == ",":
-                inside += [self.take(), self.sum()]
-            self.expect(")")
-            return _Bracket(" ".join(inside))
-        if re.match(r"[\d.]", token):
-            return self.take(re.sub(r"[eE]\+?(-?)0*(\d+)", r" \\times 10^{\1\2}", token))
-        if not token.isidentifier():
-            raise SyntaxError(token)
-        if self.tokens[self.at + 1] == "(" and token in ("exp", "sqrt"):
-            self.at += 1
-            inside_tex = _bare(self.atom())
-            return f"e^{{{inside_tex}}}" if token == "exp" else rf"\sqrt{{{inside_tex}}}"
-        call = self.tokens[self.at + 1] == "("
-        name = self.take((call and _FUNCTIONS.get(token)) or latex(sympy.Symbol(token)))
-        return f"{name} {self.atom()}" if call else name
+    parts = [_unevaluated(child, names, numbers) for child in node.children]
+    match node.kind, node.value:
+        case "number", _:
+            return leaf(powers_of_ten(next(numbers)))
+        case "name", name:
+            return leaf(latex(sp.Symbol(name)))
+        case "sum", _:
+            return sp.Add(*parts, evaluate=False)
+        case "product", _:
+            factors = list(parts[0].args) if node.children[0].kind == "negative" else parts[:1]
+            for factor, child in zip(parts[1:], node.children[1:], strict=True):
+                if child.kind == "number":
+                    names[factor] = rf"\cdot {names[factor]}"
+                if factors[-1].is_Pow and factors[-1].exp == -1:  # a fraction ends here
+                    sign = factors[:1] if factors[0] == -1 else []
+                    fraction = sp.Mul(*factors[len(sign) :], evaluate=False)
+                    factors = [*sign, leaf(in_order(fraction, names))]
+                factors.append(factor)
+            return sp.Mul(*factors, evaluate=False)
+        case "negative", _ if parts[0].is_Mul and parts[0].args[0] == -1:
+            return sp.Mul(-1, leaf(rf"\left({in_order(parts[0], names)}\right)"), evaluate=False)
+        case "negative", _:
+            return sp.Mul(-1, *parts, evaluate=False)
+        case "reciprocal", _:
+            return sp.Pow(*parts, -1, evaluate=False)
+        case "power", _:
+            return sp.Pow(*parts, evaluate=False)
+        case "call", "sqrt":
+            return sp.sqrt(*parts, evaluate=False)
+        case "call", name if name in _FUNCTIONS:
+            return _FUNCTIONS[str(name)](*parts, evaluate=False)
+        case "call", name:
+            return sp.Function(name)(*parts)
+    raise NotImplementedError(node.kind)
 
 
-class _Bracket(str):
-    """LaTeX in brackets, which a fraction bar, a root or an exponent makes needless."""
-
-    inside: str
-
-    def __new__(cls, inside: str) -> _Bracket:
-        bracket = super().__new__(cls, rf"\left({inside}\right)")
-        bracket.inside = inside
-        return bracket
+def _pieces(text: str) -> list[re.Match[str]]:
+    names: dict[sp.Symbol, str] = {}
+    try:
+        tex = in_order(_unevaluated(read(text), names, iter(_NUMBER.findall(plain(text)))), names)
+    except NotImplementedError:  # a condition, whose order does not matter
+        tex = latex(parse(text))
+    return list(_PIECE.finditer(tex))
 
 
-def _bare(tex: str) -> str:
-    return tex.inside if isinstance(tex, _Bracket) else tex
+def _coloured(piece: re.Match[str]) -> str:
+    red = rf"{{\color{{red}}{{{piece[0]}}}}}"
+    return rf"\mathbin{red}" if piece[0] in ("+", "-") else red
 
 
 def as_printed(text: str, against: str | None = None) -> str:
     """Return LaTeX for `text`, with whatever the formula `against` lacks in colour."""
-    tokens = _TOKEN.findall(text)
-    reader = _Reader(tokens, _changed(tokens, _TOKEN.findall(against)) if against else set())
-    try:
-        tex = reader.sum()
-        reader.expect("")
-    except SyntaxError:  # a notation that only the model's own reader knows
-        return latex(parse(text))
-    return tex
+    pieces = _pieces(text)
+    own, other = ([p for p in side if p[1]] for side in (pieces, _pieces(against or text)))
+    matcher = difflib.SequenceMatcher(None, [p[0] for p in own], [p[0] for p in other], False)
+    changed = [
+        piece
+        for tag, start, end, _, _ in matcher.get_opcodes()
+        if tag != "equal" and matcher.ratio() >= _ALIKE
+        for piece in own[start:end]
+    ]
+    return "".join(_coloured(piece) if piece in changed else piece[0] for piece in pieces)

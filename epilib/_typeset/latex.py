@@ -1,59 +1,66 @@
 """Write formulas and numbers as LaTeX."""
 
 import re
+from collections.abc import Mapping, Sequence
 
 import sympy as sp
-from sympy.printing.latex import LatexPrinter
 
 from epilib._typeset.text import number, spelt_out
 
 #: Ends the name of a state's disease-free value; no name of the user's can.
 AT_REST = "\N{DEGREE SIGN}"
+#: Ends the name of a state's endemic value.
+ENDEMIC = "\N{STAR OPERATOR}"
+_ARRANGED = (sp.Add, sp.Mul, sp.Pow, sp.Max, sp.Min, sp.exp, sp.log, sp.Rel)
 
 
-class _Printer(LatexPrinter):
-    """Puts the positive terms of a sum first, so that gains stand before losses."""
+def latex(expr: sp.Basic | sp.MatrixBase | float, states: Sequence[sp.Symbol] = ()) -> str:
+    """Typeset an expression as a book would: gains before losses, and rates before states.
 
-    def _as_ordered_terms(self, expr: sp.Expr, order: str | None = None) -> list[sp.Expr]:
-        return sorted(expr.as_ordered_terms(), key=lambda term: term.could_extract_minus_sign())
-
-    def _print_Mul(self, expr: sp.Expr) -> str:
-        """Part the factors when one is a name of several letters, so that mT*T is not mTT."""
-        names = [self._settings["symbol_names"].get(f.as_base_exp()[0], "") for f in expr.args]
-        outer = self._settings["mul_symbol_latex"]
-        has_word = any(name.startswith((r"\mathit", r"\textit")) for name in names)
-        self._settings["mul_symbol_latex"] = r" \, " if has_word else " "
-        tex = str(super()._print_Mul(expr))
-        self._settings["mul_symbol_latex"] = outer
-        return tex
-
-
-def latex(expr: sp.Basic | sp.MatrixBase | float) -> str:
-    """Typeset an expression as a book would: rates before states, and Greek letters as commands."""
+    A name that starts with a capital is taken for a state, as are `states`, which keep their order.
+    """
     if not isinstance(expr, sp.Basic | sp.MatrixBase):
         return str(sp.latex(expr))
-    # sympy sorts factors by name, so a digit in front sends the capitals to the back.
-    ranked = {s: sp.Symbol(f"{int(s.name[0].isupper())}{s.name}") for s in expr.atoms(sp.Symbol)}
-    names = {new: _latex_name(old.name) for old, new in ranked.items()}
+    # sympy sorts by name, so a digit in front sends the states to the back.
+    ranks = {state: f"1{position:03}" for position, state in enumerate(states)}
+    ranked = {
+        s: sp.Symbol(ranks.get(s, str(int(s.name[0].isupper()))) + s.name)
+        for s in expr.atoms(sp.Symbol)
+    }
 
     def place(factor: sp.Basic) -> tuple[object, ...]:
-        has_capital = any(symbol.name[0] == "1" for symbol in factor.free_symbols)
+        has_state = any(symbol.name[0] == "1" for symbol in factor.free_symbols)
         base = factor.base if factor.is_Pow and factor.exp.is_Integer else factor
-        return not factor.is_Number, has_capital, not base.is_Atom, base.sort_key()
+        return not factor.is_Number, has_state, not base.is_Atom, base.sort_key()
 
-    def rename(part: sp.Basic) -> sp.Basic:
-        if not part.free_symbols or part.is_Atom:
+    def arranged(part: sp.Basic) -> sp.Basic:
+        if part.is_Atom or not (part.free_symbols or part.is_Add):
             return ranked.get(part, part)
-        if not isinstance(part, sp.Add | sp.Mul | sp.Pow | sp.Max | sp.Min):
+        if not isinstance(part, _ARRANGED):
             return part.xreplace(ranked)
-        parts = list(map(rename, part.args))
-        return part.func(*(sorted(parts, key=place) if part.is_Mul else parts), evaluate=False)
+        parts = list(map(arranged, part.args))
+        if part.is_Mul:
+            parts.sort(key=place)
+        if part.is_Add:
+            parts = sp.Add(*parts, evaluate=False).as_ordered_terms()
+            parts.sort(key=lambda term: term.could_extract_minus_sign())
+        return part.func(*parts, evaluate=False)
 
-    shown = sp.Matrix(expr).applyfunc(rename) if isinstance(expr, sp.MatrixBase) else rename(expr)
-    return str(_Printer({"symbol_names": names, "order": "none"}).doprint(shown))
+    is_matrix = isinstance(expr, sp.MatrixBase)
+    shown = sp.Matrix(expr).applyfunc(arranged) if is_matrix else arranged(expr)
+    return in_order(shown, {new: _latex_name(old.name) for old, new in ranked.items()})
+
+
+def in_order(expr: sp.Basic | sp.MatrixBase, names: Mapping[sp.Symbol, str]) -> str:
+    """Typeset terms and factors in the order in which they stand, with the LaTeX of each name."""
+    has_word = any(name.startswith((r"\mathit", r"\textit")) for name in names.values())
+    space = r" \, " if has_word else None  # so that mT*T is not read as mTT
+    return str(sp.latex(expr, symbol_names=dict(names), order="none", mul_symbol=space))
 
 
 def _latex_name(name: str) -> str:
+    if name.endswith(ENDEMIC):
+        return _latex_name(name[:-1]) + "^{*}"
     if name.endswith(AT_REST):
         return _latex_name(name[:-1]) + "^{0}"
     if re.match("[\u0391-\u03c9][^_]", name):
@@ -77,4 +84,9 @@ def _latex_name(name: str) -> str:
 
 def latex_number(value: complex, digits: int = 6) -> str:
     """Typeset a number, with powers of ten written out."""
-    return re.sub(r"e\+?(-?)0*(\d+)", r" \\times 10^{\1\2}", number(value, digits))
+    return powers_of_ten(number(value, digits))
+
+
+def powers_of_ten(text: str) -> str:
+    """Typeset the exponents in a number such as ``1.50e-04``, and keep its digits."""
+    return re.sub(r"[eE]\+?(-?)0*(\d+)", r" \\times 10^{\1\2}", text)

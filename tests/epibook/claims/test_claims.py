@@ -141,6 +141,9 @@ def test_a_matrix_points_at_the_entry_that_differs(paper, shown):
 def test_printed_order_is_kept():
     assert as_printed("z*(y + a)/(c*b) - 2*x^2") == r"\frac{z \left(y + a\right)}{c b} - 2 x^{2}"
     assert as_printed("a/b/c*2") == r"\frac{\frac{a}{b}}{c} \cdot 2"
+    assert as_printed("0.50/k_1*x - (-b)*1.0e-4") == (
+        r"\frac{0.50}{k_{1}} x - \left(- b \cdot 1.0 \times 10^{-4}\right)"
+    )
     assert as_printed("a*b + c*d", "a*b + c*e") == r"a b + c {\color{red}{d}}"
 
 

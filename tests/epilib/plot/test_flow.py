@@ -147,7 +147,7 @@ def test_a_flow_into_a_hidden_state_leaves_the_picture():
 
 def test_labels_read_as_people_write_them():
     text = rate_text(sp.expand(parse("I*S*b*(1 - g)")), SIR)
-    assert text.replace(r"\hspace{0.08}", " ") == r"$\left(1 - g\right) b S I$"
+    assert text.replace(r"\hspace{0.08}", " ") == r"$b \left(1 - g\right) S I$"
 
 
 @pytest.mark.parametrize(

@@ -1,5 +1,9 @@
 """The style, and that each plot draws its result's own numbers."""
 
+import pickle
+import subprocess
+import sys
+
 import matplotlib
 import numpy as np
 import pytest
@@ -82,3 +86,12 @@ def test_sensitivity_bars_are_the_indices_in_order_of_size(ax):
     epilib.sensitivity(model).plot(ax)
     assert [label.get_text() for label in ax.get_yticklabels()] == ["$b$", "$g$", "$m$"]
     assert [bar.get_width() for bar in ax.patches] == pytest.approx([1, -0.75, -0.25])
+
+
+def test_an_unpickled_result_plots_in_a_new_process():
+    run = epilib.simulate(epilib.Model("I' = -I", initial={"I": 1}), until=1)
+    code = "import pickle, sys; print(len(pickle.load(sys.stdin.buffer).plot().lines))"
+    done = subprocess.run(
+        [sys.executable, "-c", code], input=pickle.dumps(run), capture_output=True
+    )
+    assert done.stdout.strip() == b"1", done.stderr
