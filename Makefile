@@ -4,7 +4,8 @@ BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 PYTEST := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n auto --maxprocesses 8
 
-.PHONY: book pdf notebooks test lint types pytest nbval test-browser test-install benchmarks
+.PHONY: book pdf notebooks test lint types pytest nbval test-browser test-install \
+	test-mutations test-versions benchmarks
 .NOTPARALLEL:
 
 book: .venv/book.installed
@@ -36,6 +37,12 @@ test-browser: .venv/dev.installed book
 
 test-install: .venv/dev.installed
 	$(BIN)/pytest -q -m install tests/test_install.py
+
+test-mutations: .venv/dev.installed
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m epibook.claims.mutation
+
+test-versions: .venv/dev.installed
+	$(BIN)/pytest -q -m versions tests/test_install.py
 
 benchmarks: .venv/bench.installed
 	$(BIN)/python -m benchmarks

@@ -14,13 +14,23 @@ BENCHMARKS = {
     "sweep": ("ensembles", "beside_peers"),
     "r0": ("symbolic", "beside_peer"),
     "tables": ("steady_states", "beside_integration"),
+    "analyze": ("analyses", "whole"),
     "scaling": ("ensembles", "scaling"),
     "dask": ("ensembles", "on_a_cluster"),
     "help": ("commands", "start_up"),
     "reproduce": ("commands", "reproduce"),
     "test": ("commands", "test"),
 }
-PACKAGES = ("numpy", "scipy", "sympy", "libroadrunner", "heyoka", "pyR0compute", "distributed")
+PACKAGES = (
+    "numpy",
+    "scipy",
+    "sympy",
+    "python-flint",
+    "libroadrunner",
+    "heyoka",
+    "pyR0compute",
+    "distributed",
+)
 
 
 def versions() -> Iterator[str]:
@@ -39,7 +49,7 @@ def main() -> int:
         parser.error(f"there is no benchmark {unknown[0]}; choose from {', '.join(BENCHMARKS)}")
     machine = f"{platform.system()} on {platform.machine()}, {os.cpu_count()} cores"
     print(f"{machine}; Python {platform.python_version()}, {', '.join(versions())}.\n")
-    print("| Work | Measured | Target |\n| --- | --- | --- |", flush=True)
+    print("| Work | Measured |\n| --- | --- |", flush=True)
     status = 0
     for name in names:
         module, function = BENCHMARKS[name]

@@ -11,7 +11,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from benchmarks.measure import Row
+from benchmarks.measure import Row, span
 
 ROOT = Path(__file__).parent.parent
 EPILIB = (sys.executable, "-m", "epilib")
@@ -44,20 +44,18 @@ def fresh_copy() -> Iterator[Path]:
 
 
 def start_up() -> Iterator[Row]:
-    seconds = min(run(*EPILIB, "--help")[0] for _ in range(5))
-    yield Row("`epilib --help`", f"{seconds:.2f} s", "At once (under 0.3 s)", seconds < 0.3)
+    seconds = [run(*EPILIB, "--help")[0] for _ in range(5)]
+    yield Row("`epilib --help`", f"{span(seconds)} s")
 
 
 def reproduce() -> Iterator[Row]:
     with fresh_copy() as copy:
         seconds, log = run(*EPILIB, "reproduce", folder=copy)
-        yield Row("`epilib reproduce`, cold", f"{seconds:.0f} s", "Under 3 minutes", seconds < 180)
+        yield Row("`epilib reproduce`, cold", f"{seconds:.0f} s")
         times = {page: float(s) for page, s in re.findall(r"(\S+\.ipynb) \(([\d.]+) s\)", log)}
         slowest = max(times, key=times.__getitem__)
         text = f"{times[slowest]:.0f} s (`{slowest}`)"
-        yield Row(
-            f"The slowest of its {len(times)} notebooks", text, "Under 30 s", times[slowest] < 30
-        )
+        yield Row(f"The slowest of its {len(times)} notebooks", text)
 
         # An edit to code, so that the notebook has to run again; the median one by run time.
         chapters = sorted((p for p in times if "assignments" not in p), key=times.__getitem__)
@@ -67,13 +65,11 @@ def reproduce() -> Iterator[Row]:
             raise RuntimeError(f"found nothing to edit in {page}")
         page.write_text(notebook.replace("import ", "import  "), encoding="utf-8")
         seconds = run(*EPILIB, "reproduce", folder=copy)[0]
-        yield Row(
-            "After an edit to a chapter's code", f"{seconds:.0f} s", "Under 20 s", seconds < 20
-        )
+        yield Row("After an edit to a chapter's code", f"{seconds:.0f} s")
 
 
 def test() -> Iterator[Row]:
     with fresh_copy() as copy:
         run("make", ".venv/dev.installed", f"PYTHON={sys.executable}", folder=copy)
         seconds = run("make", "test", folder=copy)[0]
-    yield Row("`make test`, once installed", f"{seconds:.0f} s", "Under 10 minutes", seconds < 600)
+    yield Row("`make test`, once installed", f"{seconds:.0f} s")

@@ -2,15 +2,14 @@
 
 import functools
 import time
-import tracemalloc
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
 import epilib
 from benchmarks import peers
-from benchmarks.measure import Row, paper, timed
+from benchmarks.measure import Row, cost, growth, paper, ratio, span, timed
 
 MODEL = paper("kanchanarat")
 RANGES = {"beta": (0.4, 0.65), "phi": (0.0, 0.01)}
@@ -33,7 +32,7 @@ def error(y: np.ndarray, truth: np.ndarray) -> float:
     return float(np.abs(y[:, 1:] / truth[: len(y), 1:] - 1).max())
 
 
-def race(solve: peers.Solver, members: np.ndarray, truth: np.ndarray) -> tuple[float, str]:
+def race(solve: peers.Solver, members: np.ndarray, truth: np.ndarray) -> tuple[np.ndarray, str]:
     """Time a solver at its loosest tolerance that is accurate enough, trying two to a decade."""
     for tolerance in 10.0 ** -np.arange(5, 15, 0.5):
         if all(error(solve(x, tolerance), truth) <= ACCURACY for x in (members[:16], members)):
@@ -41,7 +40,7 @@ def race(solve: peers.Solver, members: np.ndarray, truth: np.ndarray) -> tuple[f
             each = 1000 * seconds / len(members)
             return (
                 each,
-                f"{each:.3g} ms a run; tolerance {tolerance:.0e}, error {error(y, truth):.1e}",
+                f"{span(each)} ms a run; tolerance {tolerance:.0e}, error {error(y, truth):.1e}",
             )
     raise RuntimeError(f"no tolerance gives an error below {ACCURACY}")
 
@@ -56,37 +55,26 @@ def beside_peers() -> Iterator[Row]:
     ours, text = race(lambda x, tolerance: swept(x, rtol=tolerance), members, truth)
     yield Row(f"{MEMBERS:,} runs of {DAYS} days: `sweep`", text)
     seconds, y = timed(lambda: swept(members))
-    text = f"{1000 * seconds / MEMBERS:.3g} ms a run; error {error(y, truth):.1e}"
+    text = f"{span(1000 * seconds / MEMBERS)} ms a run; error {error(y, truth):.1e}"
     yield Row("The same: `sweep` at its default tolerance", text)
     for label, method in (("`solve_ivp` (RK45)", "RK45"), ("`odeint`", "odeint")):
         each, text = race(peers.with_scipy(*setting, method), members[:FEW], truth)
-        yield Row(f"The same: {label}", f"{text}. `sweep` is {each / ours:.0f} times faster")
+        yield Row(f"The same: {label}", f"{text}. `sweep` is {ratio(each, ours)} times faster")
     runners = [peers.with_roadrunner(*setting, stiff) for stiff in (True, False)]
-    each, text = min(race(runner, members, truth) for runner in runners)
-    text += f". `sweep` is {each / ours:.1f} times faster"
-    yield Row("The same: libroadrunner", text, "At least 2 times", each >= 2 * ours)
+    each, text = min((race(runner, members, truth) for runner in runners), key=lambda r: min(r[0]))
+    text += f". `sweep` is {ratio(each, ours)} times faster"
+    yield Row("The same: libroadrunner", text)
     each, text = race(heyoka, members, truth)
     yield Row(
-        "The same: heyoka in batches", f"{text}. `sweep` takes {ours / each:.1f} times as long"
+        "The same: heyoka in batches", f"{text}. `sweep` takes {ratio(ours, each)} times as long"
     )
-
-
-def cost(work: Callable[[], Any]) -> np.ndarray:
-    """Processor time, and the peak of allocated memory."""
-    seconds = timed(lambda: work() is None, repeats=5)[0]
-    tracemalloc.start()
-    work()
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    return np.array([seconds, peak])
 
 
 def scaling() -> Iterator[Row]:
     base = cost(lambda: swept(draw(MEMBERS), rtol=ACCURACY))
     for label, count, until in (("members", 10 * MEMBERS, DAYS), ("time span", MEMBERS, 10 * DAYS)):
-        ratio = cost(functools.partial(swept, draw(count), until, rtol=ACCURACY)) / base
-        text = f"{ratio[0]:.1f} times the time, {ratio[1]:.1f} times the memory"
-        yield Row(f"Ten times the {label}", text, "About 10 (at most 12)", ratio.max() <= 12)
+        larger = cost(functools.partial(swept, draw(count), until, rtol=ACCURACY))
+        yield Row(f"`sweep`, ten times the {label}", growth(larger, base))
 
 
 def on_a_cluster() -> Iterator[Row]:
@@ -108,7 +96,6 @@ def on_a_cluster() -> Iterator[Row]:
             results.append(swept(members, states=["I"], executor=executor))
             seconds.append(time.perf_counter() - start)
     text = f"{seconds[1]:.1f} s by the clock, against {seconds[0]:.1f} s in one process"
-    same = error(*results) < 1e-12
-    yield Row(
-        f"{len(members):,} runs on a local Dask cluster of two", text, "The same results", same
-    )
+    if error(*results) > 1e-12:
+        raise RuntimeError("the cluster gave other results")
+    yield Row(f"{len(members):,} runs on a local Dask cluster of two", text)

@@ -1,34 +1,71 @@
 """What the benchmarks share: the clock, the book's models and a row of the table."""
 
+import multiprocessing
 import time
+import tracemalloc
 from collections.abc import Callable
 from importlib.resources import files
 from typing import Any, NamedTuple
 
+import numpy as np
+from numpy.typing import ArrayLike
+
 import epilib
 
 PAPERS = files("epibook") / "papers"
+REPEATS = 3
+PATIENCE = 300  # seconds
 
 
 class Row(NamedTuple):
     work: str
     measured: str
-    target: str = ""
-    met: bool = True
 
     def __str__(self) -> str:
-        verdict = f"{self.target}: {'met' if self.met else '**missed**'}" if self.target else ""
-        return f"| {self.work} | {self.measured} | {verdict} |"
+        return f"| {self.work} | {self.measured} |"
 
 
-def timed(work: Callable[[], Any], repeats: int = 3) -> tuple[float, Any]:
-    """Give the least processor time of a few runs, and the last result."""
+def timed(work: Callable[[], Any], repeats: int = REPEATS) -> tuple[np.ndarray, Any]:
+    """Give the processor time of each of a few runs, and the last result."""
     times = []
     for _ in range(repeats):
         start = time.process_time()
         result = work()
         times.append(time.process_time() - start)
-    return min(times), result
+    return np.array(times), result
+
+
+def alone(work: Callable[..., Any], *arguments: Any) -> Any:
+    """Call a function in a new process, because sympy remembers its work."""
+    with multiprocessing.get_context("spawn").Pool(1) as pool:
+        return pool.apply_async(work, arguments).get(PATIENCE)
+
+
+def span(values: ArrayLike) -> str:
+    """Write the range of some measurements to two digits."""
+    ends = (f"{float(f'{x:.2g}'):g}" for x in (np.min(values), np.max(values)))
+    return " to ".join(dict.fromkeys(ends))
+
+
+def ratio(top: ArrayLike, bottom: ArrayLike) -> str:
+    """Write the range of a ratio, over every pair of runs."""
+    return span(np.divide.outer(top, bottom))
+
+
+def cost(work: Callable[[], Any]) -> tuple[np.ndarray, int]:
+    """Give the processor times, and the peak of allocated memory."""
+    seconds = timed(lambda: work() is None)[0]
+    tracemalloc.start()
+    work()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return seconds, peak
+
+
+def growth(larger: tuple[np.ndarray, int], base: tuple[np.ndarray, int]) -> str:
+    return (
+        f"{ratio(larger[0], base[0])} times the time, {span(larger[1] / base[1])} times the memory"
+    )
 
 
 def paper(name: str) -> epilib.Model:

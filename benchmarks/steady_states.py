@@ -1,15 +1,15 @@
 """The 23 rows of Kanchanarat's tables as exact equilibria, beside integrating until they rest."""
 
-import functools
 import tomllib
 from collections.abc import Iterator
 
 import numpy as np
 import scipy
 import sympy
+from sympy.core.cache import clear_cache
 
 import epilib
-from benchmarks.measure import PAPERS, Row, paper, timed
+from benchmarks.measure import PAPERS, Row, paper, ratio, span, timed
 
 MODEL = paper("kanchanarat")
 TABLES = {2: "phi", 3: "kappa", 4: "gamma", 5: "theta"}
@@ -50,12 +50,11 @@ def beside_integration() -> Iterator[Row]:
         return y
 
     exact({})  # so that imports are not timed
-    ours, truth = timed(lambda: [exact(row) for row in rows], repeats=1)
-    yield Row(f"{len(rows)} table rows: `equilibria`", f"{ours:.2f} s")
+    # sympy's memory is cleared, so that a second run gains nothing from the first.
+    ours, truth = timed(lambda: clear_cache() or [exact(row) for row in rows])
+    yield Row(f"{len(rows)} table rows: `equilibria`", f"{span(ours)} s")
     for method in ("RK45", "LSODA"):
-        seconds, ends = timed(functools.partial(list, (integrate(row, method) for row in rows)), 1)
+        seconds, ends = timed(lambda method=method: [integrate(row, method) for row in rows])
         error = np.abs(np.subtract(ends, truth)).max()
-        text = f"{seconds:.2f} s; error {error:.0e}. That is {seconds / ours:.1f} times as long"
-        yield Row(
-            f"The same: `solve_ivp` ({method})", text, "At least 10 times", seconds >= 10 * ours
-        )
+        text = f"{span(seconds)} s; error {error:.0e}. That is {ratio(seconds, ours)} times as long"
+        yield Row(f"The same: `solve_ivp` ({method})", text)

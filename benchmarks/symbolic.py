@@ -4,17 +4,16 @@ Each derivation has a new process, because sympy remembers its work. Imports are
 """
 
 import math
-import multiprocessing
 import warnings
 from collections.abc import Iterator
 from pathlib import Path
 
+import numpy as np
 import sympy
 
 import epilib
-from benchmarks.measure import Row, paper, timed
+from benchmarks.measure import REPEATS, Row, alone, paper, ratio, span, timed
 
-PATIENCE = 60  # seconds
 MALARIA = Path(__file__).parents[1] / "tests" / "models" / "chitnis.toml"
 
 
@@ -25,7 +24,7 @@ def ours(
     seconds, formula = timed(
         lambda: derive(make(text, values, infected=infected, constraints=limits)).r0, 1
     )
-    return seconds, _value(formula, values)
+    return seconds[0], _value(formula, values)
 
 
 def theirs(
@@ -38,7 +37,7 @@ def theirs(
             seconds, formula = timed(lambda: R0Model(text, infected=infected).R0, 1)
     except R0ComputeError:
         return math.nan, math.nan
-    return seconds, _value(formula, values)
+    return seconds[0], _value(formula, values)
 
 
 def _value(formula: sympy.Expr, values: dict[str, float]) -> float:
@@ -54,7 +53,7 @@ def beside_peer() -> Iterator[Row]:
         "Lamesegn": paper("lamesegn").without_delay(),
         "malaria": epilib.load(MALARIA),
     }
-    totals = [0.0, 0.0]
+    totals = np.zeros((2, REPEATS))
     for name, model in models.items():
         text = "\n".join(
             f"d{x}/dt = {rate}" for x, rate in zip(model.names, model.rhs, strict=True)
@@ -62,20 +61,15 @@ def beside_peer() -> Iterator[Row]:
         values = {key: float(value) for key, value in model.parameters.items()}
         infected = list(epilib.next_generation(model).infected)
         given = text, values, infected, [f"{x} = 0" for x in model.constraints]
-        outcomes = []
-        for derive in (ours, theirs):
-            with multiprocessing.get_context("spawn").Pool(1) as pool:
-                try:
-                    outcomes.append(pool.apply_async(derive, given).get(PATIENCE))
-                except multiprocessing.TimeoutError:
-                    outcomes.append((math.nan, math.nan))
-        (mine, r0), (other, check) = outcomes
-        if math.isclose(r0, check, rel_tol=1e-9):
-            totals = [totals[0] + mine, totals[1] + other]
-            peer = f"pyR0compute {other:.2f} s"
+        (mine, r0), (other, check) = (
+            np.transpose([alone(derive, *given) for _ in range(REPEATS)])
+            for derive in (ours, theirs)
+        )
+        if math.isclose(r0[0], check[0], rel_tol=1e-9):
+            totals += [mine, other]
         else:
-            peer = f"left out of the total: R0 is {r0:.4g}, and pyR0compute gives {check:.4g}"
-        yield Row(f"Symbolic R0: {name}", f"{mine:.2f} s; {peer}")
-    ratio = totals[1] / totals[0]
-    text = f"{totals[0]:.2f} s; pyR0compute {totals[1]:.1f} s. epilib is {ratio:.1f} times faster"
-    yield Row("Symbolic R0: total", text, "At least 5 times", ratio >= 5)
+            text = f"left out: R0 is {r0[0]:.4g}, and pyR0compute gives {check[0]:.4g}"
+            yield Row(f"Symbolic R0: {name}", text)
+    text = f"{span(totals[0])} s; pyR0compute {span(totals[1])} s"
+    text += f". epilib is {ratio(totals[1], totals[0])} times faster"
+    yield Row(f"Symbolic R0 of {len(models)} models", text)

@@ -1,6 +1,6 @@
 """The public names, gathered from the folders. `epilib` loads this on first use."""
 
-from epilib._algebra.symbolic import sign
+from epilib._algebra.sign import sign
 from epilib._analyze import Analysis, analyze
 from epilib._bifurcation.bifurcation import Bifurcation, bifurcation
 from epilib._bifurcation.centre_manifold import CentreManifold, centre_manifold

@@ -6,6 +6,7 @@ import re
 import subprocess
 import sys
 import sysconfig
+import tomllib
 import venv
 import zipfile
 from pathlib import Path
@@ -107,3 +108,16 @@ def test_a_new_environment_reproduces_the_book(route, wheel, tmp_path):
     for page in {row["page"] for row in rows}:
         assert (out / "html" / page).is_file()
         assert os.access((out / page).with_suffix(".ipynb"), os.W_OK)
+
+
+@pytest.mark.versions
+@pytest.mark.parametrize("end", ["lowest", "newest"])
+def test_the_library_works_at_both_ends_of_its_declared_versions(end, tmp_path):
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
+    needs = project["dependencies"] + project["optional-dependencies"]["sbml"]
+    scripts, install = new_environment(tmp_path / "env")
+    wanted = [need.replace(">=", "==") if end == "lowest" else need for need in needs]
+    install("--prefer-binary", ROOT, "pytest", "pytest-xdist", *wanted)
+    tests = ["tests/epilib", "tests/epibook/papers", "tests/test_release.py"]
+    threads = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
+    run(scripts / "pytest", "-q", "-n", "auto", "--dist", "loadfile", *tests, cwd=ROOT, **threads)

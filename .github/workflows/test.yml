@@ -24,3 +24,13 @@ jobs:
         with:
           name: book
           path: _build/html
+
+  versions:
+    runs-on: ubuntu-latest
+    timeout-minutes: 30
+    steps:
+      - uses: actions/checkout@v4
+      - uses: actions/setup-python@v5
+        with:
+          python-version: "3.11"
+      - run: make test-versions
