@@ -7,7 +7,8 @@ from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
-from epibook.notebook.execute import execute, notebook_bytes, read_notebook
+from epibook.notebook.execute import execute, open_notebook
+from epibook.notebook.files import notebook_bytes
 from epibook.sources import notebooks_in
 from epilib._model.errors import ModelError, SolverError
 
@@ -16,7 +17,7 @@ def _refresh(path: Path) -> bool:
     """Refresh one notebook. It is left as it was if it fails, or is edited while it runs."""
     before, start = path.read_bytes(), time.perf_counter()
     try:
-        after = notebook_bytes(execute(read_notebook(path)))
+        after = notebook_bytes(execute(open_notebook(path)))
         if path.read_bytes() != before:
             raise SolverError("it was edited while it ran, so the outputs are not stored")
     except SolverError as error:
@@ -40,6 +41,6 @@ def refresh(paths: Sequence[Path]) -> int:
             raise ModelError(f"there are no notebooks in {path}")
         notebooks += found
     for path in notebooks:
-        read_notebook(path)  # refuse a wrong name before anything runs
+        open_notebook(path)  # refuse a wrong name before anything runs
     with ThreadPoolExecutor(min(os.cpu_count() or 1, 8)) as pool:
         return 0 if all(list(pool.map(_refresh, dict.fromkeys(notebooks)))) else 1

@@ -19,7 +19,8 @@ from epibook.build.render import render, require_tex, typeset
 from epibook.build.scorecard import all_claims, gather
 from epibook.claims.entries import PAPERS
 from epibook.classroom.copies import write_student_copies
-from epibook.notebook.execute import notebook_bytes, read_notebook
+from epibook.notebook.execute import open_notebook
+from epibook.notebook.files import notebook_bytes
 from epibook.output import Output, read_tree
 from epibook.sources import book_root, notebooks_in
 from epilib._model.errors import SolverError
@@ -56,7 +57,7 @@ def _run_all(
     root: Path, chapters: list[str], assignments: list[str], cache: Cache
 ) -> dict[str, Run]:
     """Run the notebooks side by side, and return the chapters. Instructor outputs are not kept."""
-    notebooks = {page: read_notebook(root / f"{page}.ipynb") for page in chapters + assignments}
+    notebooks = {page: open_notebook(root / f"{page}.ipynb") for page in chapters + assignments}
     runs, failed = {}, []
     pool = ThreadPoolExecutor(min(os.cpu_count() or 1, 8))
     try:

@@ -51,11 +51,6 @@ def _restated(outputs: list[Any]) -> Iterator[Any]:
             yield {"output_type": "display_data", "data": {"text/markdown": text}, "metadata": {}}
 
 
-def _exercise_titles(app: Sphinx, docname: str, source: list[str]) -> None:
-    """Write "Title (by hand)" as "Title, by hand", since the heading puts it in brackets again."""
-    source[0] = re.sub(r"(\{exercise(?:-start)?\} [^\n]*?) \((by \w+)\)", r"\1, \2", source[0])
-
-
 def _tagged_equations(app: Sphinx, doctree: nodes.document) -> None:
     r"""Keep equations with a ``\tag`` out of Sphinx's ``split`` environment, which forbids one."""
     for node in doctree.findall(nodes.math_block):
@@ -70,6 +65,12 @@ def _tagged_equations(app: Sphinx, doctree: nodes.document) -> None:
         node[:] = [nodes.Text(re.sub(r"\n\s*\n", "\n", tex))]
 
 
+def _note_targets(app: Sphinx, doctree: nodes.document) -> None:
+    """Remember a page's link targets in order, which also fixes the numbers that they get."""
+    targets = [id for node in doctree.findall(nodes.Element) for id in node["ids"]]
+    app.env.metadata[app.env.docname]["targets"] = " ".join(targets)
+
+
 def _pages_with_old_links(app: Sphinx, env: BuildEnvironment) -> list[str]:
     """Have every page written again when a title, a label or a number that pages share changes.
 
@@ -77,12 +78,8 @@ def _pages_with_old_links(app: Sphinx, env: BuildEnvironment) -> list[str]:
     """
     shared: list[Any] = [
         {name: title.astext() for name, title in env.titles.items()},
-        {name: data.get("myst_slugs") for name, data in env.metadata.items()},
-        *(env.domaindata["std"][key] for key in ("labels", "anonlabels")),
-        env.domaindata["py"]["objects"],
-        env.domaindata["math"]["objects"],
-        env.toc_fignumbers,
-        dict.fromkeys(getattr(env, "proof_list", {})),
+        {name: data.get("targets") for name, data in env.metadata.items()},
+        sorted(map(str, env.get_domain("std").get_objects())),
     ]
     state = json.dumps(shared, sort_keys=True, default=str)
     changed = state != getattr(env, "epilib_shared", None)
@@ -121,10 +118,10 @@ def setup(app: Sphinx) -> dict[str, Any]:
     """Register the extension."""
     app.set_html_assets_policy("always")  # a title in the side bar may hold mathematics
     app.add_role("verdict", _Verdict())
-    app.connect("source-read", _exercise_titles)
     app.connect("source-read", _claim_boxes)
     app.connect("doctree-read", _tagged_equations)
     app.connect("doctree-read", _nothing_folded_in_print)
     app.connect("doctree-read", _printed_parts, priority=900)
+    app.connect("doctree-read", _note_targets, priority=900)
     app.connect("env-get-updated", _pages_with_old_links, priority=900)
     return {"parallel_read_safe": True, "parallel_write_safe": True}

@@ -28,7 +28,7 @@ from epibook.claims import checks
 from epibook.claims.entries import PAPERS, Claim, flat
 from epibook.claims.paper import Paper
 from epibook.claims.values import Printed
-from epibook.notebook.execute import read_notebook
+from epibook.notebook.execute import open_notebook
 from epibook.sources import book_root
 from epilib._model.expression import parse
 from epilib._model.model import Model
@@ -181,7 +181,7 @@ def _altered_models(model: Model) -> Iterator[Model]:
 def examine(path: Path) -> tuple[Counter[str], list[str]]:
     """Count a chapter's claims by what they notice, and describe those that notice nothing."""
     plt.switch_backend("agg")
-    cells = [cell.source for cell in read_notebook(path).cells if cell.cell_type == "code"]
+    cells = [cell.source for cell in open_notebook(path).cells if cell.cell_type == "code"]
     usual = _Chapter(cells).run()
     calls = {
         id: call

@@ -13,8 +13,8 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+from epibook.notebook.files import read_notebook
 from epilib._model.errors import ModelError
-from epilib._model.text import decode
 
 FORMAT = 1
 KEY = "epilib_assignment"
@@ -31,22 +31,6 @@ _REGIONS = {
 }
 _MARKER = re.compile(f"(BEGIN|END) ({'|'.join(_REGIONS)})")
 _NEAR_MARKER = re.compile(r"\s*[#=]+\s*((BEGIN|END)[\s_]*(SOL|HID|MARK)|(HASHED )?AUTOTEST)", re.I)
-
-
-def read_notebook(path: Path) -> dict[str, Any]:
-    """Read a notebook as plain data, with each cell's source as one string."""
-    try:
-        notebook: dict[str, Any] = json.loads(decode(path.read_bytes()))
-        notebook["metadata"] = dict(notebook.get("metadata", {}))
-        for cell in notebook["cells"]:
-            cell["cell_type"] = str(cell["cell_type"])
-            cell["source"] = "".join(cell["source"])
-            cell["metadata"] = dict(cell.get("metadata", {}))
-    except OSError as error:
-        raise ModelError(f"{path} cannot be read: {error.strerror}.") from None
-    except (ValueError, TypeError, KeyError, AttributeError, RecursionError):
-        raise ModelError(f"{path} is not a Jupyter notebook, or is damaged.") from None
-    return notebook
 
 
 def check_format(version: object, path: Path) -> None:

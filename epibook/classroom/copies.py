@@ -2,31 +2,17 @@
 
 from __future__ import annotations
 
-import json
 from pathlib import Path
-from typing import Any
 
 from epibook.classroom.assignment import (
     FORMAT,
     KEY,
     Assignment,
-    Cell,
     Variables,
     role,
     student_source,
 )
-
-
-def notebook_bytes(cells: list[Cell], **metadata: Any) -> bytes:
-    """Return the file of a Python notebook with the given cells."""
-    kernel = {"display_name": "Python 3", "language": "python", "name": "python3"}
-    notebook = {
-        "cells": [{**cell, "source": cell["source"].splitlines(keepends=True)} for cell in cells],
-        "metadata": {"kernelspec": kernel, **metadata},
-        "nbformat": 4,
-        "nbformat_minor": 5,
-    }
-    return (json.dumps(notebook, indent=1, sort_keys=True) + "\n").encode()
+from epibook.notebook.files import KERNEL, notebook_bytes
 
 
 def student_copy(
@@ -54,7 +40,7 @@ def student_copy(
             copy["attachments"] = images
         cells.append({**copy, "metadata": metadata})
     about = {"format": FORMAT, "name": assignment.name, "student": student_id}
-    return notebook_bytes(cells, **{KEY: about})
+    return notebook_bytes({"cells": cells, "metadata": {"kernelspec": KERNEL, KEY: about}})
 
 
 def write_student_copies(source: Path, out: Path) -> list[Path]:

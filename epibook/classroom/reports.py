@@ -9,9 +9,9 @@ import textwrap
 from collections.abc import Sequence
 
 from epibook.classroom.assignment import Assignment, cell_name, points, role
-from epibook.classroom.copies import notebook_bytes
 from epibook.classroom.course import Course
 from epibook.classroom.grading import Result
+from epibook.notebook.files import KERNEL, notebook_bytes
 
 # A spreadsheet that splits at semicolons starts a new cell after one, even inside quotes.
 _FORMULA_START = re.compile(r'(^|;)(?=[\s"]*[=+\-@])')
@@ -84,9 +84,8 @@ def _written(assignment: Assignment, results: Sequence[Result]) -> bytes:
                 if answer := result.written.get(name):
                     label = result.student_id.replace("`", "'")
                     texts.append(f"### `{label}`\n\n{answer}")
-    return notebook_bytes(
-        [
-            {"cell_type": "markdown", "id": f"cell-{number}", "metadata": {}, "source": text}
-            for number, text in enumerate(texts)
-        ]
-    )
+    cells = [
+        {"cell_type": "markdown", "id": f"cell-{number}", "metadata": {}, "source": text}
+        for number, text in enumerate(texts)
+    ]
+    return notebook_bytes({"cells": cells, "metadata": {"kernelspec": KERNEL}})

@@ -7,9 +7,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from epibook.classroom.assignment import KEY, check_format, read_notebook
+from epibook.classroom.assignment import KEY, check_format
 from epibook.classroom.class_list import fold
 from epibook.classroom.course import Course
+from epibook.notebook.files import read_notebook
 from epilib._model.errors import ModelError
 
 

@@ -16,9 +16,9 @@ from jupyter_client.kernelspec import KernelSpecManager
 from jupyter_client.manager import AsyncKernelManager
 from nbformat import NotebookNode
 
-from epilib._model.errors import ModelError, SolverError
+from epibook.notebook.files import KERNEL, read_notebook
+from epilib._model.errors import SolverError
 
-_KERNEL = {"display_name": "Python 3", "language": "python", "name": "python3"}
 _LANGUAGE = {"file_extension": ".py", "name": "python", "pygments_lexer": "ipython3"}
 _TRANSIENT = {
     *("ExecuteTime", "collapsed", "execution", "jupytext", "lines_to_next_cell", "papermill"),
@@ -28,19 +28,9 @@ _TRANSIENT = {
 _ENVIRONMENT = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1", "PYTHONHASHSEED": "0"}
 
 
-def read_notebook(path: Path) -> NotebookNode:
-    """Read a notebook, or raise ModelError."""
-    try:
-        return nbformat.reads(path.read_text(encoding="utf-8"), as_version=4)
-    except OSError as error:
-        raise ModelError(f"{path}: {error.strerror}") from None
-    except (ValueError, AttributeError, nbformat.ValidationError):
-        raise ModelError(f"{path} is not a Jupyter notebook") from None
-
-
-def notebook_bytes(notebook: NotebookNode) -> bytes:
-    """Return a notebook as it is stored."""
-    return f"{nbformat.writes(notebook)}\n".encode()
+def open_notebook(path: Path) -> NotebookNode:
+    """Read a notebook into the form that Jupyter's tools take."""
+    return nbformat.v4.to_notebook(read_notebook(path))
 
 
 def normalise(notebook: NotebookNode) -> NotebookNode:
@@ -52,7 +42,7 @@ def normalise(notebook: NotebookNode) -> NotebookNode:
     notebook.nbformat_minor = 5
     kept = {key: value for key, value in notebook.metadata.items() if key not in _TRANSIENT}
     notebook.metadata = nbformat.from_dict(
-        kept | {"kernelspec": _KERNEL, "language_info": _LANGUAGE}
+        kept | {"kernelspec": KERNEL, "language_info": _LANGUAGE}
     )
     taken = set()
     for cell in notebook.cells:

@@ -5,13 +5,11 @@ from __future__ import annotations
 import base64
 import io
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from epibook.notebook.explorer_html import markup, vertical_axis
+from epibook.notebook.explorer_html import Frame, Slider, markup, vertical_axis
 from epilib._equilibria.equilibria import equilibria
 from epilib._model.errors import ModelError
 from epilib._model.model import Model
@@ -24,31 +22,8 @@ from epilib._solvers.simulate import simulate
 _MOST_FRAMES = 200
 
 
-@dataclass(frozen=True, eq=False)
-class Frame:
-    """What the figure shows at one stop of the slider."""
-
-    value: float
-    t: NDArray[np.float64]
-    curves: Mapping[str, NDArray[np.float64]]
-    r0: float
-    equilibria: tuple[tuple[str, Mapping[str, float]], ...]
-    note: str
-
-
-@dataclass(frozen=True, eq=False)
-class Explorer:
+class Explorer(Slider):
     """A slider figure. It shows as HTML, and as a still picture where there is no browser."""
-
-    parameter: str
-    frames: tuple[Frame, ...]
-    shown: int
-    log: bool
-    ylim: tuple[float, float] | None
-    label: str
-    r_label: str
-    xlabel: str
-    ylabel: str
 
     def __repr__(self) -> str:
         first, last = self.frames[0], self.frames[-1]

@@ -3,19 +3,15 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from html import escape
-from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from sympy.printing.pretty.pretty_symbology import greek_unicode
 
 from epilib._plot.style import GREY, INK, line_styles
-
-if TYPE_CHECKING:
-    from epibook.notebook.explorer import Explorer, Frame
 
 _SIDE = 1000  # of the drawing, in its own units; all coordinates are whole numbers
 _DECADES = 30
@@ -51,6 +47,33 @@ _MOVE = (
     "g.removeAttribute('display');if(g.dataset.text)out.innerHTML=g.dataset.text});"
     "this.setAttribute('aria-valuetext',out.firstChild.textContent)"
 )
+
+
+@dataclass(frozen=True, eq=False)
+class Frame:
+    """What the figure shows at one stop of the slider."""
+
+    value: float
+    t: NDArray[np.float64]
+    curves: Mapping[str, NDArray[np.float64]]
+    r0: float
+    equilibria: tuple[tuple[str, Mapping[str, float]], ...]
+    note: str
+
+
+@dataclass(frozen=True, eq=False)
+class Slider:
+    """What a slider figure holds: its frames, the one shown first, and its axes."""
+
+    parameter: str
+    frames: tuple[Frame, ...]
+    shown: int
+    log: bool
+    ylim: tuple[float, float] | None
+    label: str
+    r_label: str
+    xlabel: str
+    ylabel: str
 
 
 def symbol(name: str) -> str:
@@ -152,7 +175,7 @@ def _tick(axis: _Axis, value: float, upward: bool, digits: int = 6) -> str:
     return f'<span class="{kind}" style="{side}:{share:g}%">{_number(value, digits)}</span>'
 
 
-def _readout(figure: Explorer, frame: Frame) -> str:
+def _readout(figure: Slider, frame: Frame) -> str:
     first = f"{symbol(figure.parameter)} = {_number(frame.value, 6)}"
     digits = next((d for d in range(4, 7) if _number(frame.r0, d) != "1"), 4)
     lines = [f"<b>{first}, &nbsp;{symbol(figure.r_label)} = {_number(frame.r0, digits)}</b>"]
@@ -162,7 +185,7 @@ def _readout(figure: Explorer, frame: Frame) -> str:
     return "<br>".join([*lines, escape(frame.note)] if frame.note else lines)
 
 
-def vertical_axis(figure: Explorer) -> _Axis:
+def vertical_axis(figure: Slider) -> _Axis:
     """Return one scale for all the frames, so that they can be compared."""
     if figure.ylim is not None:
         low, high = np.log10(figure.ylim) if figure.log else figure.ylim
@@ -176,7 +199,7 @@ def vertical_axis(figure: Explorer) -> _Axis:
     return _Axis.around(max(powers.min(), powers.max() - _DECADES), powers.max(), log=True)
 
 
-def _curves(figure: Explorer) -> tuple[str, str]:
+def _curves(figure: Slider) -> tuple[str, str]:
     """Return the legend and the main panel."""
     frames, up = figure.frames, vertical_axis(figure)
     along = _Axis.around(min(f.t[0] for f in frames), max(f.t[-1] for f in frames), exact=True)
@@ -207,7 +230,7 @@ def _curves(figure: Explorer) -> tuple[str, str]:
     return legend, _panel("panel", description, drawing, ticks)
 
 
-def _strip(figure: Explorer) -> str:
+def _strip(figure: Slider) -> str:
     """Return the reproduction number at each stop of the slider, with the threshold 1."""
     numbers = [frame.r0 for frame in figure.frames]
     up = _Axis.around(min(0.9, *numbers), max(1.1, *numbers), exact=True)
@@ -221,7 +244,7 @@ def _strip(figure: Explorer) -> str:
     return _panel("panel strip", f"{figure.r_label} against {figure.parameter}", drawing, ticks)
 
 
-def markup(figure: Explorer) -> str:
+def markup(figure: Slider) -> str:
     """Return the whole figure as HTML that needs no other file.
 
     The slider's ``data-lm-suppress-shortcuts`` stops JupyterLab from taking its arrow keys.

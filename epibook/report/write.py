@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from epibook.notebook.execute import execute, notebook_bytes, read_notebook
+from epibook.notebook.execute import execute, open_notebook
+from epibook.notebook.files import notebook_bytes
 from epibook.output import Output
 from epibook.report.web_page import web_page
 from epibook.sources import book_root
@@ -36,7 +37,7 @@ def write_report(
     output = Output(out)
     output.reserve([_NOTEBOOK, _PAGE])
 
-    notebook = read_notebook(book_root() / "notebooks" / "beyond" / "your_own_model.ipynb")
+    notebook = open_notebook(book_root() / "notebooks" / "beyond" / "your_own_model.ipynb")
     title = model.name or "Model analysis"
     notebook.cells = [c for c in notebook.cells if "book-only" not in c.metadata.get("tags", ())]
     notebook.cells[0].source = f"# {escape_markdown(title)}"

@@ -13,7 +13,8 @@ from epibook.build import reproduce as build
 from epibook.build.scorecard import all_claims, gather
 from epibook.claims.entries import PAPERS
 from epibook.cli import main
-from epibook.notebook.execute import execute, read_notebook
+from epibook.notebook.execute import execute, open_notebook
+from epibook.notebook.files import notebook_bytes
 from epibook.sources import book_root, notebooks_in
 from epilib import ModelError, SolverError
 
@@ -208,7 +209,7 @@ def test_refresh_is_repeatable_and_keeps_a_failing_notebook(tmp_path, capsys):
     assert main(["refresh", str(tmp_path)]) == 1
     assert "ZeroDivisionError" in capsys.readouterr().err
     assert paths[0].read_bytes() == paths[1].read_bytes()
-    assert read_notebook(paths[0]).cells[0].outputs[0].text == "42\n"
+    assert open_notebook(paths[0]).cells[0].outputs[0].text == "42\n"
     assert paths[2].read_bytes() == before
     assert main(["refresh", str(tmp_path / "absent.ipynb")]) == 2
 
@@ -216,7 +217,7 @@ def test_refresh_is_repeatable_and_keeps_a_failing_notebook(tmp_path, capsys):
 def test_a_wrong_term_in_a_real_model_fails_its_chapter(tmp_path):
     folder = Path(shutil.copytree(PAPERS / "zhou_guo", tmp_path / "zhou_guo"))
     edit(folder / "model.toml", "dS/dt = A", "dS/dt = 2*A")
-    notebook = read_notebook(notebooks_in(book_root() / "notebooks" / "zhou_guo")[0])
+    notebook = open_notebook(notebooks_in(book_root() / "notebooks" / "zhou_guo")[0])
     for cell in notebook.cells:
         cell.source = cell.source.replace(
             'Paper("zhou_guo"', f'Paper(__import__("pathlib").Path({str(folder)!r})'
@@ -226,7 +227,45 @@ def test_a_wrong_term_in_a_real_model_fails_its_chapter(tmp_path):
 
 
 def test_the_stored_notebooks_check_every_claim_once():
-    stored = {str(path): read_notebook(path) for path in notebooks_in(book_root() / "notebooks")}
+    stored = {str(path): open_notebook(path) for path in notebooks_in(book_root() / "notebooks")}
     assert gather(all_claims(PAPERS), stored)[1] == []
     for path, notebook in stored.items():
         assert any("parameters" in cell.metadata.get("tags", []) for cell in notebook.cells), path
+
+
+@pytest.mark.parametrize(
+    ("paper", "changes"),
+    [
+        ("kanchanarat", {"beta": 0.6}),
+        ("zhou_guo", {"k_1": 0.1}),
+        ("oluyo_adeyemi", {"mu": 0.02}),
+        ("lamesegn", {"h": 2}),
+    ],
+)
+def test_papermill_injects_other_parameters_into_a_chapter_of_each_part(paper, changes):
+    stored = open_notebook(notebooks_in(book_root() / "notebooks" / paper)[1])
+    done = execute(stored, {"changes": changes})
+
+    def shown(notebook):
+        outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
+        return [output.data["text/plain"] for output in outputs if "data" in output]
+
+    results = [text for text in shown(done) if "comparison does not apply" not in text]
+    assert len(results) < len(shown(done))
+    assert set(results) - set(shown(stored))
+
+
+def test_print_leaves_out_the_code_that_the_pages_fold_away(book, monkeypatch):
+    notebook = open_notebook(book.notebook)
+    notebook.cells.append(new_code_cell("print(3 * 'ab')", metadata={"tags": ["hide-input"]}))
+    book.notebook.write_bytes(notebook_bytes(notebook))
+    monkeypatch.setattr(build, "require_tex", lambda: None)
+    monkeypatch.setattr(build, "typeset", lambda folder: (folder / "book.tex").read_bytes())
+    assert build.reproduce(book.out, pdf=True, root=book.root, papers=book.paper.parent) == 0
+    tex = book.read("book.pdf")
+    assert ("jacobian" in tex, "ababab" in tex, "{print}" in tex) == (True, True, False)
+
+
+def test_a_notebook_is_stored_as_jupyter_stores_it():
+    notebook = open_notebook(notebooks_in(book_root() / "notebooks" / "kanchanarat")[1])
+    assert notebook_bytes(notebook).decode() == nbformat.writes(notebook) + "\n"
