@@ -71,3 +71,17 @@ def test_second_wave_after_the_deep_trough():
     assert (run.t[ill.argmin()], run.t[ill.argmax()]) == (1926, 4198)
     assert ill.min() == pytest.approx(1.351e-24, rel=4e-4, abs=0)
     assert ill.max() == pytest.approx(2910.81, abs=0.005)
+
+
+def test_eigenvalue_printed_for_the_unvaccinated_model_is_that_of_the_vaccinated_one():
+    jacobian = MODEL.jacobian().subs(dict(epilib.disease_free(MODEL)))
+    assert sp.expand(jacobian[0, 0] - PAPER.printed("eq-6-2")) == 0
+
+
+@pytest.mark.parametrize(("sigma", "phi"), [(1, 0.002), (0.973, 10), (0.98, 0.01)])
+def test_disease_stays_above_the_critical_rate_that_the_printed_r0_gives(sigma, phi):
+    model = MODEL.with_parameters(sigma=sigma, phi=phi)
+    r0 = PAPER.printed("r0").subs(model.values)
+    rate = PAPER.printed("phi-star").subs({"R_0": r0, "R_1": (1 - sigma) * r0}).subs(model.values)
+    assert 0 < rate < phi
+    assert [point.stability for point in epilib.equilibria(model).endemic] == ["stable"]
