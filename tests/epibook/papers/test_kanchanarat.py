@@ -79,3 +79,12 @@ def test_a_tabulated_waning_rate_gives_a_backward_bifurcation(model):
     beyond = lasting.with_parameters(phi=1.02 * epilib.critical_value(lasting, "phi"))
     assert epilib.next_generation(beyond).value < 1
     assert len(epilib.equilibria(beyond).endemic) == 2
+
+
+def test_the_disease_stays_below_the_threshold_from_the_published_start(model):
+    lasting = model.with_parameters(theta=0.0001, phi=0.0005)
+    assert epilib.next_generation(lasting).value == pytest.approx(0.931, abs=5e-4)
+    (stable,) = [e for e in epilib.equilibria(lasting).endemic if e.stability == "stable"]
+    assert stable["I"] == pytest.approx(0.00399, abs=5e-6)
+    run = epilib.simulate(lasting, until=200 * 365, step=365, rtol=1e-8)
+    assert run["I"][-1] == pytest.approx(stable["I"], rel=1e-3)
