@@ -7,7 +7,6 @@ from typing import Any, TypeVar
 
 import sympy as sp
 
-from epilib._algebra.budget import within
 from epilib._algebra.precise import is_finite
 from epilib._algebra.symbolic import size
 from epilib._bifurcation.bifurcation import Bifurcation, bifurcation
@@ -27,7 +26,6 @@ from epilib._typeset.shown import Block, Heading, Shown, notes
 
 T = TypeVar("T")
 _LARGEST_HURWITZ = 12
-_SECONDS = 120.0
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -177,19 +175,7 @@ def analyze(model: Model, vary: tuple[str, float, float] | None = None) -> Analy
     ------
     ModelError
         If the model has no R0: it depends on the time, or has no disease-free equilibrium.
-    SolverError
-        If the analysis has not ended after two minutes of processor time.
     """
-    analysis = within(_SECONDS, lambda: _analyze(model, vary))
-    if analysis is None:
-        raise SolverError(
-            f"the analysis was stopped after {_SECONDS:g} s of processor time; simplify the "
-            "model, or call next_generation or equilibria alone"
-        )
-    return analysis
-
-
-def _analyze(model: Model, vary: tuple[str, float, float] | None) -> Analysis:
     system = system_of(model)
     if vary is not None:
         parameter_of(model, vary[0])
@@ -223,6 +209,8 @@ def _analyze(model: Model, vary: tuple[str, float, float] | None) -> Analysis:
         skipped.append(
             "Routh-Hurwitz is left out for large models, and where there is no derivative"
         )
+    if (invasion := _invasion(generation)) is None:
+        skipped.append("the Routh-Hurwitz conditions on F - V are too long to give in symbols")
     indices = attempt(lambda: sensitivity(model))
     diagram = None if vary is None else bifurcation(model, *vary)
     reduced = diagram.centre_manifold if diagram else None
@@ -235,7 +223,7 @@ def _analyze(model: Model, vary: tuple[str, float, float] | None) -> Analysis:
         generation,
         points,
         polynomial,
-        _invasion(generation),
+        invasion,
         tests,
         reduced,
         diagram,
@@ -257,9 +245,12 @@ def _hurwitz_tests(system: System) -> tuple[RouthHurwitz | None, ...]:
 
 def _invasion(generation: NextGeneration) -> RouthHurwitz | None:
     block = generation.F - generation.V
-    if block.rows > 3 or sum(map(size, block)) > 80 or not block.free_symbols:
+    if block.rows > 3 or sum(map(size, block)) > 80:
         return None
-    return within(0.5, lambda: routh_hurwitz(block))
+    try:
+        return routh_hurwitz(block)
+    except SolverError:
+        return None
 
 
 def _transmission_parameter(system: System, indices: Sensitivity) -> str | None:

@@ -7,7 +7,7 @@ import numpy as np
 from epilib._algebra.symbolic import zeros
 from epilib._model.positivity import can_be_negative, evident_sign, leaking_states
 from epilib._r0.disease_free_state import uninfected_spectrum
-from epilib._r0.reproduction_number import Reproduction
+from epilib._r0.reproduction_number import ReproductionNumber, is_threshold
 from epilib._structure.system import System, names
 
 
@@ -49,7 +49,7 @@ def check_assumptions(system: System) -> tuple[Assumption, ...]:
 
 
 def _not_negative(system: System) -> tuple[bool, str]:
-    if np.any(system.once(Reproduction).F < 0):
+    if np.any(system.once(ReproductionNumber).F < 0):
         return False, "F has a negative entry, so R0 need not be a threshold"
     rates = {s: rate.xreplace(system.values) for s, rate in system.new_infections.items()}
     if all(evident_sign(rate) in (0, 1) for rate in rates.values()):
@@ -83,13 +83,12 @@ def _no_seed(system: System) -> tuple[bool, str]:
 
 
 def _stable(system: System) -> tuple[bool, str]:
-    numbers = system.once(Reproduction)
-    crossing = numbers.V[~np.eye(len(numbers.V), dtype=bool)]
-    if np.any(crossing > 0) or np.any(numbers.inverse < 0):
+    numbers = system.once(ReproductionNumber)
+    if not is_threshold(abs(numbers.F), numbers.V, numbers.inverse):
         return False, "V is not an M-matrix, so R0 need not be a threshold; check the split"
-    stability = uninfected_spectrum(system, numbers.resting.point).stability
+    stability = uninfected_spectrum(system, numbers.disease_free.point).stability
     if stability == "stable":
         return True, "V is an M-matrix, and the uninfected eigenvalues have negative real parts"
-    if numbers.resting.is_open:
+    if numbers.disease_free.is_open:
         return False, "the state lies on a continuum, so R0 tells only whether an outbreak starts"
     return False, f"the uninfected part is {stability} on its own, whatever R0 is"

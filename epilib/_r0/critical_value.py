@@ -2,27 +2,29 @@
 
 import itertools
 import math
-import time
 from collections.abc import Sequence
+from contextlib import suppress
+from typing import Any
 
 import numpy as np
 import scipy
 import sympy as sp
 
-from epilib._algebra.eigenvalues import spectral_radius
 from epilib._algebra.precise import Array, Evaluator
-from epilib._algebra.symbolic import zeros
 from epilib._model.errors import ModelError, warn
 from epilib._model.model import Model
-from epilib._model.numeric import compile_function
 from epilib._model.text import plain
-from epilib._r0.disease_free import structural_zeros
-from epilib._r0.reproduction_number import Reproduction, linearised
-from epilib._structure.system import System, derivatives, system_of
+from epilib._r0.r0_function import R0Function
+from epilib._r0.reproduction_number import ReproductionNumber
+from epilib._structure.system import System, system_of
 from epilib._structure.terms import terms_of
 from epilib._typeset.text import number
 
-_SLOW_SECONDS = 2.5
+_MOST_AFRESH = 400  # states in all, over the values at which R0 is found by the full method
+_MOST_BRANCHES = 4
+_HALVINGS = 14  # towards the place where R0 stops being defined
+_AT_ONE = 1e-15  # R0 is 1 to rounding
+_CONFIRMED = 1e-8  # the full method must find R0 this near 1 at a crossing
 
 
 def parameter_of(model: Model, name: str | sp.Symbol) -> sp.Symbol:
@@ -56,10 +58,9 @@ def grid(low: float, high: float, count: int) -> Array:
 
 
 class R0Curve:
-    """R0 at any value of one parameter; NaN where it is not defined.
+    """R0 at any values of one parameter; NaN where it is not defined, or is no threshold.
 
-    Newton's method follows the disease-free state in floating point. Where that leaves the
-    branch, as when a vector dies out, the state is found afresh.
+    Where the disease-free state leaves its branch, as when a vector dies out, it is found afresh.
     """
 
     def __init__(self, system: System, parameter: sp.Symbol) -> None:
@@ -67,123 +68,72 @@ class R0Curve:
             system = moved(system, parameter, system.typical[parameter] * 1e-6)
         self.system, self.parameter = system, parameter
         self.gave_up = False
-        resting = system.once(Reproduction).resting
-        states = system.uninfected
-        empty = zeros(system.infected)
-        others = [symbol for symbol in system.values if symbol != parameter]
-        self._others = [float(system.values[symbol]) for symbol in others]
-        slopes = derivatives(resting.equations, states)
-        arguments = [states, parameter, others]
-        self._steady = compile_function(arguments, [list(resting.equations), slopes.tolist()])
-        self._matrices = compile_function(
-            arguments, [m.xreplace(empty).tolist() for m in linearised(system)]
-        )
-        self._is_linear = not slopes.has(*states)
-        always = system.once(structural_zeros)
-        self._filled = np.array([state not in always for state in states], dtype=bool)
-        self._start = np.array([float(resting.point[state]) for state in states])
-        self._known = {float(system.values[parameter]): self._start}
-        self._slow = 0.0
+        self._here = float(system.values[parameter])
+        self._branches = [R0Function(system, [parameter])]
+        self._afresh: dict[float, float] = {}
 
-    def __call__(self, value: float) -> float:
-        """Give R0 at a value of the parameter."""
-        with np.errstate(all="ignore"):
-            try:
-                state = self._follow(np.float64(value))
-                if state is None:
-                    return self._afresh(value)
-                new, out = np.array(
-                    self._matrices(state, np.float64(value), self._others), dtype=float
-                )
-                inverse = np.linalg.inv(out)
-                if np.any(new < 0) or np.any(np.diag(inverse) <= 0):
-                    return math.nan
-                return spectral_radius(new @ inverse)
-            except (np.linalg.LinAlgError, ArithmeticError):
+    def __call__(self, values: float | Sequence[float] | Array) -> Any:
+        """Give R0 at one value, or at each of several."""
+        column = np.array(values, dtype=float).reshape(-1, 1)
+        r0, is_done = self._branches[0](column)
+        is_done |= self._branches[0].is_linear  # linear equations have no other branch
+        tried = 1
+        while not is_done.all():
+            left = np.flatnonzero(~is_done)
+            if tried < len(self._branches):
+                r0[left], is_done[left] = self._branches[tried](column[left])
+                tried += 1
+            else:
+                nearest = left[np.argmin(np.abs(column[left] - self._here))]
+                r0[nearest], is_done[nearest] = self._find_afresh(column[nearest, 0]), True
+        return r0 if np.ndim(values) else float(r0[0])
+
+    def _find_afresh(self, value: float) -> float:
+        if value not in self._afresh:
+            if len(self._afresh) * len(self.system.states) > _MOST_AFRESH:
+                self.gave_up = True
                 return math.nan
-
-    def _follow(self, value: float) -> Array | None:
-        state = self._start
-        if not self._is_linear:
-            state = self._known[min(self._known, key=lambda known: abs(known - value))]
-            if np.any(state[self._filled] <= 0):
-                return None
-        for _ in range(40 * bool(len(state))):
-            residual, slopes = (
-                np.array(p, dtype=float) for p in self._steady(state, value, self._others)
-            )
-            step = np.linalg.solve(slopes, residual)
-            state = np.where(self._filled, state - step, 0)
-            if np.all(
-                np.abs(step[self._filled])
-                <= 1e-10 * np.abs(state[self._filled])
-                + 1e-15 * np.abs(state).max() * self._is_linear
-            ):
-                break
-        else:
-            if len(state):
-                return None
-        if self._is_linear:
-            floor = -1e-12 * np.abs(state).max(initial=0)
-            return (
-                state
-                if np.all((state >= floor) | (self._start < 0))
-                else np.full_like(state, np.nan)
-            )
-        if np.any(state[self._filled] <= 1e-12 * self._start[self._filled]):
-            return None
-        self._known[value] = state
-        return state
-
-    def _afresh(self, value: float) -> float:
-        if self._slow > _SLOW_SECONDS:
-            self.gave_up = True
-            return math.nan
-        began = time.process_time()
-        result = self.exactly(value)
-        self._slow += time.process_time() - began
-        return result
+            self._afresh[value] = self.exactly(value)
+            if math.isfinite(self._afresh[value]) and len(self._branches) < _MOST_BRANCHES:
+                there = moved(self.system, self.parameter, value)
+                self._branches.append(R0Function(there, [self.parameter]))
+        return self._afresh[value]
 
     def exactly(self, value: float) -> float:
         """Give R0 by the full method."""
         try:
-            return moved(self.system, self.parameter, value).once(Reproduction).value
+            return moved(self.system, self.parameter, value).once(ReproductionNumber).value
         except ModelError:
             return math.nan
 
     def crossings(self, values: Sequence[float] | Array) -> list[float]:
         """Find where R0 passes 1 between the values, the nearest to the model's own first."""
-        here = float(self.system.values[self.parameter])
-        excess = {v: self(v) - 1 for v in sorted(values, key=lambda v: abs(v - here))}
+        excess = dict(zip(values, self(values) - 1, strict=True))
         for ends in itertools.pairwise(sorted(excess)):
-            # A crossing may lie just short of where R0 stops being defined.
-            inside, outside = sorted(ends, key=lambda v: math.isnan(excess[v]))
-            for _ in range(14 * (math.isnan(excess[outside]) > math.isnan(excess[inside]))):
-                middle = (inside + outside) / 2
-                excess[middle] = self(middle) - 1
-                inside, outside = (
-                    (inside, middle) if math.isnan(excess[middle]) else (middle, outside)
-                )
-        points = sorted(excess)
-        found = [v for v in (points[0], points[-1]) if abs(excess[v]) < 1e-15]
-        points = [v for v in points if not abs(excess[v]) < 1e-15]
+            undefined = [end for end in ends if math.isnan(excess[end])]
+            if len(undefined) == 1:  # a crossing may lie just short of where R0 ends
+                (inside,), (outside,) = set(ends) - set(undefined), undefined
+                for _ in range(_HALVINGS):
+                    middle = (inside + outside) / 2
+                    excess[middle] = self(middle) - 1
+                    if math.isnan(excess[middle]):
+                        outside = middle
+                    else:
+                        inside = middle
+        found = [end for end in (min(excess), max(excess)) if abs(excess[end]) < _AT_ONE]
+        points = sorted(v for v in excess if not abs(excess[v]) < _AT_ONE)
         for low, high in itertools.pairwise(points):
             if excess[low] * excess[high] < 0:
-                try:
-                    found.append(
-                        scipy.optimize.brentq(
-                            lambda v: self(v) - 1, low, high, xtol=1e-300, rtol=1e-15
-                        )
-                    )
-                except (ValueError, RuntimeError):  # R0 is undefined somewhere between
-                    continue
+                with suppress(ValueError, RuntimeError):  # R0 is undefined somewhere between
+                    root = scipy.optimize.brentq(lambda v: self(v) - 1, low, high, xtol=1e-300)
+                    found.append(root)
         # At the root itself the terms of an infected equation may cancel, and conserve its state.
         true = [
             float(root)
             for root in found
-            if any(abs(self.exactly(v) - 1) < 1e-8 for v in (root, root * (1 + 1e-12)))
+            if any(abs(self.exactly(v) - 1) < _CONFIRMED for v in (root, root * (1 + 1e-12)))
         ]
-        return sorted(true, key=lambda root: abs(root - here))
+        return sorted(true, key=lambda root: abs(root - self._here))
 
 
 def critical_value(
@@ -236,7 +186,7 @@ def find_critical(
     curve = R0Curve(system, parameter)
     roots = curve.crossings(values)
     if not roots:
-        seen = [r for r in map(curve, values) if math.isfinite(r)]
+        seen = [r for r in curve(values) if math.isfinite(r)]
         span = (
             f"; it stays between {number(min(seen), 4)} and {number(max(seen), 4)}" if seen else ""
         )

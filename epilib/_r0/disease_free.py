@@ -4,16 +4,23 @@ from collections.abc import Mapping
 
 import sympy as sp
 
-from epilib._algebra.budget import within
 from epilib._algebra.precise import Evaluator, mp
-from epilib._algebra.symbolic import factored, natural_signs, size, zeros
+from epilib._algebra.symbolic import (
+    coefficients_in,
+    factored,
+    factorisation,
+    natural_signs,
+    size,
+    zeros,
+)
 from epilib._model.errors import warn
 from epilib._model.model import Model
-from epilib._r0.disease_free_state import resting_state
-from epilib._structure.infected import Flows
+from epilib._r0.disease_free_state import disease_free_state
 from epilib._structure.system import System, system_of
 
-_LONGEST = 400
+_LONGEST = 400  # symbols and numbers in a formula
+_LONGEST_EQUATION = 4000
+_AGREEMENT = 1e-20  # between a formula and the state, both to 80 digits
 
 
 def disease_free(model: Model) -> Mapping[sp.Symbol, sp.Expr]:
@@ -39,7 +46,7 @@ def disease_free(model: Model) -> Mapping[sp.Symbol, sp.Expr]:
         If there is no such equilibrium, as in a growing population.
     """
     system = system_of(model)
-    for note in [*system.once(resting_state).notes, *(system.notes if system.assumed else ())]:
+    for note in [*system.once(disease_free_state).notes, *(system.notes if system.assumed else ())]:
         warn(note)
     if system.once(closed_form) is None:
         warn("the disease-free state has no closed form within reach, so it is given in numbers")
@@ -48,7 +55,7 @@ def disease_free(model: Model) -> Mapping[sp.Symbol, sp.Expr]:
 
 def formulas_or_numbers(system: System) -> dict[sp.Symbol, sp.Expr]:
     """Give the closed form, or else the numbers."""
-    point = system.once(resting_state).point
+    point = system.once(disease_free_state).point
     numbers = {state: sp.Float(float(v)) if v else sp.S.Zero for state, v in point.items()}
     formulas = system.once(closed_form)
     return dict(formulas or numbers)
@@ -56,27 +63,26 @@ def formulas_or_numbers(system: System) -> dict[sp.Symbol, sp.Expr]:
 
 def structural_zeros(system: System) -> dict[sp.Symbol, sp.Expr]:
     """Map to zero the states that are empty without disease, whatever the parameters."""
-    point = system.once(resting_state).point
-    flows = Flows(system.rates, Evaluator(system.typical))
+    point = system.once(disease_free_state).point
     empty = {state for state, value in point.items() if not value}
-    always = flows.staying_empty(empty) | set(system.infected)
+    always = system.gains.staying_empty(empty) | set(system.infected)
     return zeros([state for state in system.states if state in always])
 
 
 def closed_form(system: System) -> dict[sp.Symbol, sp.Expr] | None:
     """Solve the disease-free equations in symbols, on the branch that the numbers lie on."""
-    resting = system.once(resting_state)
+    state = system.once(disease_free_state)
     known = system.once(structural_zeros)
-    value = system.at(resting.point)
-    unknowns = [state for state in system.states if state not in known]
-    equations = [equation.xreplace(known) for equation in resting.equations]
-    found = within(1.5, lambda: _solve(equations, unknowns, value))
+    value = system.at(state.point)
+    unknowns = [s for s in system.states if s not in known]
+    equations = [equation.xreplace(known) for equation in state.equations]
+    found = _solve(equations, unknowns, value)
     if found is None:
         return None
     formulas = {
         s: natural_signs(found[s], value) if s in found else known[s] for s in system.states
     }
-    agree = all(mp.almosteq(value(f), resting.point[s], 1e-20, 0) for s, f in formulas.items())
+    agree = all(mp.almosteq(value(f), state.point[s], _AGREEMENT, 0) for s, f in formulas.items())
     return formulas if agree else None
 
 
@@ -86,6 +92,8 @@ def _solve(
     """Solve for one unknown at a time, from the equation that has the fewest."""
     if not unknowns:
         return {}
+    if any(size(equation) > _LONGEST_EQUATION for equation in equations):
+        return None
     equations = sorted(
         (e for e in equations if e.has(*unknowns)), key=lambda e: sum(map(e.has, unknowns))
     )
@@ -116,13 +124,10 @@ def _root(
     slope = equation.diff(unknown)
     if not slope.has(unknown):
         return -equation.xreplace({unknown: 0}) / slope if value(slope) else None
-    top = sp.numer(sp.together(equation))
-    if not top.is_polynomial(unknown):
-        return None
-    for factor in sp.Mul.make_args(sp.factor(top)):
+    for factor in sp.Mul.make_args(factorisation(equation)):
         if not (factor.has(unknown) and value.vanishes(factor)):
             continue
-        c = sp.Poly(factor.as_base_exp()[0], unknown).all_coeffs()
+        c = coefficients_in(factor.as_base_exp()[0], unknown) or []
         if len(c) == 2 and value(c[0]):
             return -c[1] / c[0]
         if len(c) == 3 and quadratic and value(c[0]):

@@ -13,7 +13,6 @@ from epilib._algebra.precise import Evaluator, Point, independent_rows, mp
 from epilib._algebra.solutions import Solution, Solutions, nonnegative_solutions
 from epilib._algebra.symbolic import with_values, without_zero_powers, zeros
 from epilib._model.errors import ModelError
-from epilib._structure.infected import Flows
 from epilib._structure.system import System, derivatives, names
 from epilib._structure.terms import terms_of
 from epilib._typeset.text import number
@@ -24,7 +23,7 @@ NO_EQUILIBRIUM = (
 )
 
 
-class Resting(NamedTuple):
+class DiseaseFreeState(NamedTuple):
     """The disease-free state.
 
     `equations` are independent, in the uninfected states and the parameters. `assumed` are those
@@ -56,7 +55,7 @@ def seeding(system: System) -> str:
             return (
                 f"{system.model._where(state.name)}: {state} changes at the rate {rest} when no "
                 f"one is infected, so there is no disease-free state and no R0; {mend}set that "
-                "term to zero"
+                f"term to zero, and check {system.about_signs()}"
             )
     return ""
 
@@ -94,11 +93,12 @@ def uninfected_spectrum(system: System, point: Point) -> Spectrum:
     return spectrum(matrix[np.ix_(rows, rows)])
 
 
-def resting_state(system: System) -> Resting:
+def disease_free_state(system: System) -> DiseaseFreeState:
     """Choose the disease-free state at which R0 is taken."""
     if not system.infected:
         raise ModelError(
-            "cannot tell which compartments are infected, since none forms a cycle of infection "
+            system.inference.note
+            or "cannot tell which compartments are infected, since none forms a cycle of infection "
             f"that stays empty once empty; check {system.about_signs()}, set any import of cases "
             'to zero, or list them, as infected = ["E", "I"]'
         )
@@ -132,7 +132,12 @@ def resting_state(system: System) -> Resting:
     point = _choose(system, solutions, equations, notes)
     slopes = system.at(point).matrix(derivatives(tuple(equations), system.uninfected))
     independent = tuple(equations[i] for i in independent_rows(slopes))
-    return Resting(point, independent, tuple(assumed), bool(_dimension(every)), tuple(notes))
+    return DiseaseFreeState(
+        point, independent, tuple(assumed), bool(_dimension(every)), tuple(notes)
+    )
+
+
+resting_state = disease_free_state
 
 
 def _dimension(solutions: Solutions) -> int:
@@ -159,9 +164,8 @@ def _with_given(
 
 def _conventions(system: System) -> Iterator[tuple[list[sp.Expr], str, bool]]:
     """Yield, in order of preference, equations that may close an open disease-free state."""
-    flows = Flows(system.rates, Evaluator(system.typical))
     fills: dict[sp.Symbol, set[sp.Symbol]] = {}
-    for state, gains in flows.gains.items():
+    for state, gains in system.gains.of.items():
         for source in (s for term in gains for s in term.carriers):
             fills.setdefault(source, set()).add(state)
     states = frozenset(system.states)

@@ -10,12 +10,14 @@ from epilib._algebra.graphs import blocks
 from epilib._algebra.precise import NEGLIGIBLE, Evaluator, product
 from epilib._algebra.symbolic import factored, size
 
-_LARGEST_CYCLE = 6
-_LARGEST_BLOCK = 16
-_LONGEST = 700
+_LARGEST_CYCLE = 6  # compartments that return to each other, in V
+_MOST_LINKS = 18  # entries among them; a determinant's terms grow as a factorial
+_LARGEST_BLOCK = 16  # compartments that infect each other, in K
+_LONGEST = 700  # symbols and numbers in R0
+_LONGEST_MATRIX = 100_000  # and in all of K
 
 
-class Formulas:
+class NextGenerationFormulas:
     """Work with F and V while their sums, such as ``gamma + mu``, stand as single letters."""
 
     def __init__(self, new: sp.MatrixBase, transitions: sp.MatrixBase) -> None:
@@ -24,7 +26,9 @@ class Formulas:
         symbols = sorted(new.free_symbols | transitions.free_symbols, key=str)
         self._value = Evaluator({symbol: draw(0.1, 0.9) for symbol in symbols})
         inverse = self._inverse(transitions.applyfunc(self._lettered))
-        self._matrix = None if inverse is None else _times(new.applyfunc(self._lettered), inverse)
+        matrix = None if inverse is None else _times(new.applyfunc(self._lettered), inverse)
+        is_small = matrix is not None and size(sp.Tuple(*matrix)) <= _LONGEST_MATRIX
+        self._matrix = matrix if is_small else None
 
     def _lettered(self, expr: sp.Expr) -> sp.Expr:
         factors = []
@@ -48,10 +52,10 @@ class Formulas:
         """Invert block by block, so that a chain of stages gives plain products."""
         count = matrix.rows
         inverse = sp.zeros(count)
-        for block in blocks(_pattern(matrix)):
-            if len(block) > _LARGEST_CYCLE:
-                return None
+        for block in _blocks(matrix):
             own = matrix.extract(block, block)
+            if len(block) > _LARGEST_CYCLE or len(own.todok()) > _MOST_LINKS:
+                return None
             determinant = self._lettered(sp.expand(own.det(method="berkowitz")))
             rows = sp.eye(count).extract(block, list(range(count)))
             rows -= _times(matrix.extract(block, list(range(count))), inverse)
@@ -78,7 +82,7 @@ class Formulas:
         if self._matrix is None:
             return None
         radii = []
-        for block in blocks(_pattern(self._matrix)):
+        for block in _blocks(self._matrix):
             radius = self._block_radius(self._matrix.extract(block, block))
             if radius is None:
                 return None
@@ -101,6 +105,8 @@ class Formulas:
         for _ in range(period - 1):
             power = _times(power, matrix)
         trace = power.trace() / period
+        if size(trace) > _LONGEST:
+            return None
         if max(present) == period:
             radius = self._readable(trace)
         elif matrix.rows == 2:
@@ -126,11 +132,8 @@ class Formulas:
         return present
 
 
-def _pattern(matrix: sp.MatrixBase) -> np.ndarray[tuple[int, int], np.dtype[np.bool_]]:
-    pattern = np.zeros(matrix.shape, dtype=bool)
-    for place in matrix.todok():
-        pattern[place] = True
-    return pattern
+def _blocks(matrix: sp.MatrixBase) -> list[list[int]]:
+    return blocks(np.array(matrix.tolist()) != 0)
 
 
 def _times(left: sp.MatrixBase, right: sp.MatrixBase) -> sp.Matrix:

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 
 import sympy as sp
 
-from epilib._algebra.budget import within
 from epilib._algebra.symbolic import factored, natural_signs, size, without_zero_powers
 from epilib._model.model import Model
 from epilib._r0.assumptions import Assumption, check_assumptions
@@ -16,14 +15,14 @@ from epilib._r0.disease_free import (
     has_radical,
     structural_zeros,
 )
-from epilib._r0.formula import Formulas
-from epilib._r0.reproduction_number import Reproduction, linearised, transitions
+from epilib._r0.formula import NextGenerationFormulas
+from epilib._r0.reproduction_number import ReproductionNumber, linearised, transitions
 from epilib._structure.system import System, names, system_of
 from epilib._typeset.latex import AT_REST
 from epilib._typeset.shown import Block, Formula, FrozenMapping, Shown, Table, notes
 
-_SECONDS = 2.0
-_MOST_INFECTED = 24
+_MOST_INFECTED = 24  # with more, no formula would be read
+_AGREEMENT = 1e-9  # between the formula and the number
 
 
 @dataclass(frozen=True, repr=False)
@@ -137,7 +136,7 @@ def next_generation(model: Model) -> NextGeneration:
 
 
 def _next_generation(system: System) -> NextGeneration:
-    numbers = system.once(Reproduction)
+    numbers = system.once(ReproductionNumber)
     state = formulas_or_numbers(system)
     is_exact = system.once(closed_form) is not None
     # Roots and numbers go in last, so that the algebra stays rational and the display short.
@@ -156,10 +155,12 @@ def _next_generation(system: System) -> NextGeneration:
     }
 
     assumptions = check_assumptions(system)
-    warnings = [*system.notes, *numbers.resting.notes, *_split_notes(system)]
+    warnings = [*system.notes, *numbers.disease_free.notes, *_split_notes(system)]
     warnings += [f"assumption {a.name} fails: {a.evidence}" for a in assumptions if not a.holds]
     if _switches(system):
         warnings.append("the formulas take each min and max as it is at the disease-free state")
+    if matrix is None:
+        warnings.append("the next-generation matrix is too large to give in symbols")
     if r0 is None:
         warnings.append("no readable closed form of R0 is within reach, so it is given as a number")
     given = {
@@ -187,14 +188,13 @@ def _closed_forms(
     system: System, state: Mapping[sp.Symbol, sp.Expr]
 ) -> tuple[sp.ImmutableMatrix, sp.ImmutableMatrix, sp.ImmutableMatrix | None, sp.Expr | None]:
     """Give F, V, K and R0 with `state` put in; the last two may be out of reach."""
-    numbers = system.once(Reproduction)
+    numbers = system.once(ReproductionNumber)
     empty = {s: v for s, v in state.items() if v == 0}
     switches = {h: sp.Integer(int(numbers.at(h))) for h in _switches(system)}
     plain = [matrix.xreplace(switches).xreplace(empty) for matrix in linearised(system)]
     plain = [without_zero_powers(matrix, system.values) for matrix in plain]
-    new, out = (matrix.xreplace(state) for matrix in plain)
     if len(system.infected) > _MOST_INFECTED:
-        return new, out, None, None
+        return plain[0].xreplace(state), plain[1].xreplace(state), None, None
 
     def tidy(entry: sp.Expr) -> sp.Expr:
         placed = entry.xreplace(state)
@@ -202,19 +202,17 @@ def _closed_forms(
             return sp.factor_terms(placed)
         return natural_signs(factored(placed), numbers.at) if placed != entry else placed
 
-    new, out = within(_SECONDS / 2, lambda: [m.applyfunc(tidy) for m in plain]) or (new, out)
-    formulas = within(_SECONDS / 2, lambda: Formulas(new, out))
-    if formulas is None:
-        return new, out, None, None
-    r0 = within(_SECONDS, formulas.radius)
-    if r0 is not None and not math.isclose(numbers.at(r0), numbers.value, rel_tol=1e-9):
+    new, out = (matrix.applyfunc(tidy) for matrix in plain)
+    formulas = NextGenerationFormulas(new, out)
+    r0 = formulas.radius()
+    if r0 is not None and not math.isclose(numbers.at(r0), numbers.value, rel_tol=_AGREEMENT):
         r0 = None  # the formula takes F and V to have the signs that the theorem asks for
-    return new, out, within(_SECONDS / 2, formulas.matrix), r0
+    return new, out, formulas.matrix(), r0
 
 
 def _switches(system: System) -> set[sp.Expr]:
     """Collect the steps that differentiating min and max leaves in F and V."""
-    value = system.once(Reproduction).at
+    value = system.once(ReproductionNumber).at
     steps = {step for matrix in linearised(system) for step in matrix.atoms(sp.Heaviside)}
     return {step for step in steps if value(step) in (0, 1)}
 

@@ -19,8 +19,12 @@ from epilib._algebra.precise import (
 )
 from epilib._algebra.symbolic import zeros
 from epilib._model.errors import ModelError
-from epilib._r0.disease_free_state import resting_state, solve_uninfected
+from epilib._r0.disease_free_state import disease_free_state, solve_uninfected
 from epilib._structure.system import System, derivatives, names
+
+_ROUNDING = 1e-14  # R0 itself has only 16 digits
+_SAME_R0 = 1e-11  # two values of R0 that differ by a smaller share are equal
+_EIGENVECTOR = 1e-6  # a true entry of an eigenvector obeys its row to this share
 
 
 def linearised(system: System) -> tuple[sp.ImmutableMatrix, sp.ImmutableMatrix]:
@@ -34,13 +38,20 @@ def transitions(system: System) -> tuple[sp.Expr, ...]:
     return tuple(new - system.rates[state] for state, new in system.new_infections.items())
 
 
-class Reproduction:
+def is_threshold(new: Array, out: Array, inverse: Array) -> Array:
+    """Say whether F is non-negative and V is an M-matrix, for one pair or for a stack of them."""
+    off_diagonal = out * (1 - np.eye(out.shape[-1], dtype=int))
+    noise = _ROUNDING * np.abs(inverse).max(axis=(-2, -1), keepdims=True)
+    return np.asarray(((new >= 0) & (off_diagonal <= 0) & (inverse >= -noise)).all(axis=(-2, -1)))
+
+
+class ReproductionNumber:
     """The next-generation matrix of a system, to 80 digits."""
 
     def __init__(self, system: System, point: Point | None = None) -> None:
         self.system = system
-        self.resting = system.once(resting_state)
-        self.at = system.at(point or self.resting.point)
+        self.disease_free = self.resting = system.once(disease_free_state)
+        self.at = system.at(point or self.disease_free.point)
         if not any(system.new_infections.values()):
             raise ModelError(
                 f"no term of the equations for {names(system.infected)} looks like a new "
@@ -63,16 +74,17 @@ class Reproduction:
         self.K = product(self.F, inverse)
         self._radii = sorted(spectral_radius(self.K[np.ix_(b, b)]) for b in blocks(self.K))
         self.value = self._radii[-1]
-        if point is None and self.resting.assumed:
+        self.is_threshold = bool(is_threshold(self.F, self.V, inverse))
+        if point is None and self.disease_free.assumed:
             self._check_totals()
 
     def _check_totals(self) -> None:
         """Refuse to go on if R0 depends on a total that was only guessed."""
-        shifts = {equation: k for k, equation in enumerate(self.resting.assumed, 1)}
-        moved = [equation - shifts.get(equation, 0) for equation in self.resting.equations]
+        shifts = {equation: k for k, equation in enumerate(self.disease_free.assumed, 1)}
+        moved = [equation - shifts.get(equation, 0) for equation in self.disease_free.equations]
         found = solve_uninfected(self.system, moved).found
         if not found or not np.isclose(
-            Reproduction(self.system, found[0].point).value, self.value, 1e-10, 0
+            ReproductionNumber(self.system, found[0].point).value, self.value, _SAME_R0, 0
         ):
             raise ModelError(
                 "R0 depends on the size of the population, which the equations leave open; give "
@@ -82,7 +94,7 @@ class Reproduction:
     @property
     def is_simple(self) -> bool:
         """Whether R0 is a positive, simple eigenvalue; two strains may tie."""
-        return self.value > 0 and not any(r > self.value * (1 - 1e-11) for r in self._radii[:-1])
+        return self.value > 0 and not any(r > self.value * (1 - _SAME_R0) for r in self._radii[:-1])
 
     @cached_property
     def vectors(self) -> tuple[Array, Array]:
@@ -92,9 +104,9 @@ class Reproduction:
         for vector in (left, right):
             if sum(vector) < 0:
                 vector *= -1
-        # The iteration leaves dust where an entry is zero: on compartments of another strain.
+        # The iteration leaves rounding where an entry is zero: on compartments of another strain.
         left, right = (
-            _without_dust(v, k, self.value) for v, k in ((left, self.K.T), (right, self.K))
+            _without_rounding(v, k, self.value) for v, k in ((left, self.K.T), (right, self.K))
         )
         return left / left.dot(right), self.inverse.dot(right)
 
@@ -115,18 +127,25 @@ class Reproduction:
         total = gradient[0, count:]
         sizes = product(np.abs(np.array([weights], dtype=object)), np.abs(rows[:, count:]))[0]
         if gradient[0, :count].any():
-            steady = self.at.matrix(derivatives(self.resting.equations, variables))
+            steady = self.at.matrix(derivatives(self.disease_free.equations, variables))
             shift = solve(steady[:, :count], -steady[:, count:])
             if shift is None:
                 raise ModelError("the disease-free state is degenerate, so R0 has no derivative")
             total = total + product(gradient[:, :count], shift)[0]
             sizes = sizes + product(np.abs(gradient[:, :count]), np.abs(shift))[0]
-        # R0 has only 16 digits, so a parameter that cancels from it leaves dust.
-        return dict(zip(parameters, np.where(np.abs(total) < 1e-14 * sizes, 0, total), strict=True))
+        # A parameter that cancels from R0 leaves only rounding.
+        return dict(
+            zip(parameters, np.where(np.abs(total) < _ROUNDING * sizes, 0, total), strict=True)
+        )
 
 
-def _without_dust(vector: Array, matrix: Array, value: float) -> Array:
+Reproduction = ReproductionNumber
+
+
+def _without_rounding(vector: Array, matrix: Array, value: float) -> Array:
     """Set to zero the entries that do not satisfy their own row of the eigenvalue equation."""
     image = matrix.dot(vector)
-    exact = [abs(y - value * x) <= 1e-6 * abs(y) for x, y in zip(vector, image, strict=True)]
+    exact = [
+        abs(y - value * x) <= _EIGENVECTOR * abs(y) for x, y in zip(vector, image, strict=True)
+    ]
     return np.where(exact, vector, 0 * vector)

@@ -9,7 +9,7 @@ from epilib._algebra.precise import mp
 from epilib._model.errors import ModelError
 from epilib._model.model import Model
 from epilib._model.numeric import jacobian
-from epilib._r0.reproduction_number import Reproduction
+from epilib._r0.reproduction_number import ReproductionNumber
 from epilib._structure.system import System, names, system_of
 from epilib._typeset.drawable import Drawable
 from epilib._typeset.shown import Block, Shown, Table, notes
@@ -76,7 +76,7 @@ def sensitivity(model: Model) -> Sensitivity:
 
 
 def _sensitivity(system: System) -> Sensitivity:
-    numbers = system.once(Reproduction)
+    numbers = system.once(ReproductionNumber)
     if not numbers.is_simple:
         cause = "two cycles of infection tie for it" if numbers.value else "it is zero"
         raise ModelError(f"R0 has no sensitivity indices here, since {cause}; change a parameter")

@@ -9,19 +9,23 @@ import sympy as sp
 from sympy.polys.matrices import DomainMatrix
 from sympy.utilities.iterables import connected_components
 
-from epilib._algebra.symbolic import opened, with_values
-from epilib._structure.terms import terms_of
+from epilib._algebra.symbolic import with_values
+from epilib._structure.terms import multiplied_out, terms_of
 
 Rates = Mapping[sp.Symbol, sp.Expr]
 
 
 @lru_cache(maxsize=4096)
-def _flows(rate: sp.Expr, states: frozenset[sp.Symbol]) -> dict[tuple[sp.Expr, sp.Expr], sp.Expr]:
+def _monomials(
+    rate: sp.Expr, states: frozenset[sp.Symbol]
+) -> dict[tuple[sp.Expr, sp.Expr], sp.Expr]:
     """Split a rate into products of parameters and of states, each with its number."""
     return {
         (product, term.part): amount
         for term in terms_of(rate, states)
-        for product, amount in opened(term.coefficient).as_coefficients_dict().items()
+        for product, amount in sp.Add(*multiplied_out(term.coefficient))
+        .as_coefficients_dict()
+        .items()
     }
 
 
@@ -40,7 +44,7 @@ def _cancelling(columns: Mapping[sp.Symbol, Mapping[Any, sp.Expr]]) -> list[sp.E
 
 
 def _general_laws(rates: Rates, states: frozenset[sp.Symbol]) -> list[sp.Expr]:
-    return _cancelling({state: _flows(rate, states) for state, rate in rates.items()})
+    return _cancelling({state: _monomials(rate, states) for state, rate in rates.items()})
 
 
 def _counters(rates: Rates) -> list[sp.Symbol]:
@@ -62,7 +66,7 @@ def conservation_laws(rates: Rates, values: Mapping[sp.Symbol, sp.Expr]) -> list
 
 def is_general(law: sp.Expr, rates: Rates) -> bool:
     """Say whether a sum is constant whatever the parameters are."""
-    return not any(_flows(law.xreplace(rates), frozenset(rates)).values())
+    return not any(_monomials(law.xreplace(rates), frozenset(rates)).values())
 
 
 def running_totals(rates: Rates, kept: Collection[sp.Symbol]) -> list[sp.Symbol]:
@@ -86,7 +90,7 @@ def populations(rates: Rates) -> list[list[sp.Symbol]]:
     """Group the states between which individuals move, such as hosts and vectors."""
     amounts: dict[Any, dict[sp.Symbol, sp.Expr]] = {}
     for state, rate in rates.items():
-        for key, amount in _flows(rate, frozenset(rates)).items():
+        for key, amount in _monomials(rate, frozenset(rates)).items():
             amounts.setdefault(key, {})[state] = amount
     transfers = [flow for flow in amounts.values() if sum(flow.values()) == 0]
     edges = [pair for flow in transfers for pair in itertools.pairwise(flow)]

@@ -1,24 +1,30 @@
 """Reading the flows of a model from its equations, by matching losses with gains."""
 
-from __future__ import annotations
-
 import math
 from collections import defaultdict
-from collections.abc import Collection
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import sympy as sp
 
 from epilib._model.model import Model
+from epilib._structure.terms import States, brackets_to_keep, multiplied_out, split, subtracted
+
+_ROUNDING = 1e-9  # by which a share may seem to exceed the whole
 
 
 @dataclass(frozen=True)
 class Flow:
-    """A rate that leaves `source` and enters `target`; None stands for the outside."""
+    """A rate that leaves `source` and enters `target`; None stands for the outside.
+
+    `is_certain` is False where other flows would give the same equations: two states lose the
+    same term, or a gain from outside has the rate constant of another state's loss.
+    """
 
     source: str | None
     target: str | None
     rate: sp.Expr
+    is_certain: bool = True
 
 
 def flows(model: Model) -> tuple[Flow, ...]:
@@ -26,47 +32,26 @@ def flows(model: Model) -> tuple[Flow, ...]:
 
     A named quantity is kept, unless writing it out lets more terms be matched.
     """
-    written = [sp.sympify(expr) for expr in model.written]
-    best = _split(model, written)
+    sizes, written = _Sizes(model), list(model.written)
+    best = _match(model, written, sizes)
     for name, definition in model.definitions.items():
-        symbol = sp.Symbol(name)
-        if any(expr.has(symbol) for expr in written):
-            opened = [expr.xreplace({symbol: definition}) for expr in written]
-            trial = _split(model, opened)
-            if _unmatched(trial) < _unmatched(best):
-                written, best = opened, trial
-    merged: dict[tuple[str | None, str | None], sp.Expr] = defaultdict(lambda: sp.S.Zero)
+        opened = [expr.xreplace({sp.Symbol(name): definition}) for expr in written]
+        if opened != written and _unmatched(trial := _match(model, opened, sizes)) < _unmatched(
+            best
+        ):
+            written, best = opened, trial
+    arrows: dict[tuple[str | None, str | None], list[Flow]] = defaultdict(list)
     for flow in best:
-        merged[flow.source, flow.target] += flow.rate
-    return tuple(Flow(*ends, rate) for ends, rate in merged.items() if rate != 0)
+        arrows[flow.source, flow.target].append(flow)
+    merged = [
+        Flow(*ends, sp.Add(*(f.rate for f in alike)), all(f.is_certain for f in alike))
+        for ends, alike in arrows.items()
+    ]
+    return tuple(flow for flow in merged if flow.rate != 0)
 
 
 def _unmatched(found: list[Flow]) -> int:
     return sum(flow.source is None or flow.target is None for flow in found)
-
-
-def _split(model: Model, written: list[sp.Expr]) -> list[Flow]:
-    """Match the terms, keeping a difference such as ``1 - I - V`` whole if no match is lost."""
-    whole, opened = (_match(model, written, keep) for keep in (model.states, ()))
-    links = [
-        {(f.source, f.target) for f in found if f.source and f.target} for found in (whole, opened)
-    ]
-    return opened if len(links[1]) > len(links[0]) else whole
-
-
-def _terms(expr: sp.Expr, keep: Collection[sp.Symbol]) -> list[sp.Expr]:
-    """Multiply out products of sums, leaving denominators and functions alone."""
-    if expr.is_Add:
-        return [term for part in expr.args for term in _terms(part, keep)]
-    if not expr.is_Mul:
-        return [expr]
-    products = [sp.S.One]
-    for factor in expr.args:
-        signs = {part.as_coeff_Mul()[0].is_negative for part in sp.Add.make_args(factor)}
-        whole = len(signs) > 1 and len(factor.free_symbols.intersection(keep)) > 1
-        parts = [factor] if whole else _terms(factor, keep)
-        products = [product * part for product in products for part in parts]
-    return products
 
 
 class _Sizes:
@@ -86,7 +71,7 @@ class _Sizes:
         """Say whether `part` is `whole` times a factor of at most 1, as p*gamma is of gamma."""
         ratio = part / whole
         divisors = sp.denom(ratio).free_symbols
-        return not divisors & whole.free_symbols and self.of(ratio) <= 1 + 1e-12
+        return not divisors & whole.free_symbols and self.of(ratio) <= 1 + _ROUNDING
 
 
 def _pieces(coefficient: sp.Expr, sizes: _Sizes) -> tuple[list[sp.Expr], list[sp.Expr]]:
@@ -102,37 +87,55 @@ def _pieces(coefficient: sp.Expr, sizes: _Sizes) -> tuple[list[sp.Expr], list[sp
     )
 
 
-def _match(model: Model, written: list[sp.Expr], keep: Collection[sp.Symbol]) -> list[Flow]:
-    sizes = _Sizes(model)
-    # The part of a term that varies (S*I, or lambda*S) -> state -> its constant coefficient.
+def _match(model: Model, written: list[sp.Expr], sizes: _Sizes) -> list[Flow]:
+    """Tabulate the terms by the part that varies (S*I, or lambda*S), and match each row."""
+    varying: States = frozenset(sp.Tuple(*written).free_symbols - sizes.values.keys())
+    # Logistic growth, r*S*(1 - S/K), is births less deaths.
+    whole = frozenset(
+        bracket
+        for bracket in brackets_to_keep(written, varying)
+        if len(varying & bracket.free_symbols) > 1
+        or any(part.is_Symbol or part.has(sp.exp) for part in subtracted(bracket))
+    )
     table: dict[sp.Expr, dict[str, sp.Expr]] = defaultdict(dict)
     for name, expr in zip(model.names, written, strict=True):
-        for term in _terms(expr, keep):
-            factors = sp.Mul.make_args(term)
-            constant = sp.Mul(*(f for f in factors if f.free_symbols <= sizes.values.keys()))
-            row = table[sp.Mul(*(f for f in factors if not f.free_symbols <= sizes.values.keys()))]
-            row[name] = row.get(name, sp.S.Zero) + constant
+        for term in split(expr, varying, whole):
+            row = table[term.part]
+            row[name] = sp.Add(row.get(name, 0), *multiplied_out(term.coefficient))
+    return [flow for part, row in table.items() for flow in _match_row(part, row, sizes)]
 
-    found = []
-    for varying, row in table.items():
-        pieces = {name: _pieces(c, sizes) for name, c in row.items() if c != 0}
-        left = {name: sp.Add(*losses) for name, (_, losses) in pieces.items() if losses}
-        for target, (gains, _) in pieces.items():
-            for gain in gains:
-                donors = [
-                    (gain not in pieces[name][1], not varying.has(sp.Symbol(name)), name)
-                    for name, loss in left.items()
-                    if name != target
-                    and sizes.of(gain) <= sizes.of(loss) * (1 + 1e-9)
-                    and any(
-                        sizes.is_share(a, b)
-                        for a in sp.Add.make_args(gain)
-                        for b in sp.Add.make_args(sp.Add(*pieces[name][1]))
-                    )
-                ]
-                source = min(donors)[-1] if donors else None
-                if source is not None:
-                    left[source] -= gain
-                found.append(Flow(source, target, gain * varying))
-        found += [Flow(name, None, loss * varying) for name, loss in left.items() if loss != 0]
-    return found
+
+def _match_row(part: sp.Expr, row: dict[str, sp.Expr], sizes: _Sizes) -> Iterator[Flow]:
+    pieces = {name: _pieces(c, sizes) for name, c in row.items() if c != 0}
+    losses = {name: lost for name, (_, lost) in pieces.items() if lost}
+    left = {name: sp.Add(*lost) for name, lost in losses.items()}
+
+    for target, (gains, _) in pieces.items():
+        for gain in gains:
+            others = {name: lost for name, lost in losses.items() if name != target}
+            donors = [
+                name
+                for name, lost in others.items()
+                if sizes.of(gain) <= sizes.of(left[name]) * (1 + _ROUNDING)
+                and any(
+                    sizes.is_share(a, b)
+                    for a in sp.Add.make_args(gain)
+                    for b in sp.Add.make_args(sp.Add(*lost))
+                )
+            ]
+            donors.sort(key=lambda n: (gain not in losses[n], not part.has(sp.Symbol(n)), n))
+            source = donors[0] if donors else None
+            if source is not None:
+                left[source] -= gain
+            rivals = [lost for name, lost in others.items() if name != source]
+            yield Flow(source, target, gain * part, not _is_related(gain, rivals))
+    for name, loss in left.items():
+        if loss != 0:
+            rivals = [lost for other, lost in losses.items() if other != name]
+            yield Flow(name, None, loss * part, not _is_related(loss, rivals))
+
+
+def _is_related(rate: sp.Expr, losses: list[list[sp.Expr]]) -> bool:
+    """Say whether a rate equals one of the losses, or is a multiple of one."""
+    pieces = [piece for lost in losses for piece in lost]
+    return any(p == rate or set() < p.free_symbols <= rate.free_symbols for p in pieces)

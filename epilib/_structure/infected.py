@@ -1,163 +1,204 @@
 """Infer which compartments are infected.
 
-They are the states that stay empty once they are empty, and that form a cycle of growth: each
-makes more of the next. A host population with births forms such a cycle too, so cycles are
-ranked by how much they look like transmission, and the best are kept.
+An infection is a cycle of compartments that multiplies by turning the uninfected into its own
+members, one for one. Hosts, predators and immune cells multiply too, but in other ways. So every
+cycle is graded by the evidence that it infects, and the best are taken.
 """
 
-from collections.abc import Mapping, Set
+import json
+from collections.abc import Sequence
+from enum import IntEnum
+from itertools import permutations
+from typing import NamedTuple
 
 import sympy as sp
-from sympy.utilities.iterables import strongly_connected_components
 
 from epilib._algebra.graphs import reachable
-from epilib._algebra.precise import NEGLIGIBLE, Evaluator, Real
-from epilib._structure.terms import Term, terms_of
-
-States = frozenset[sp.Symbol]
-_EXCHANGE, _GROWTH, _CONTACT, _TRANSMISSION = range(4)
+from epilib._structure.gains import Gains
+from epilib._structure.terms import States, Term, subtracted
 
 
-class Flows:
-    """The gains of each state, and the net coefficient of each term in each equation."""
+class Evidence(IntEnum):
+    """How a cycle multiplies, from the least like an infection to the most."""
 
-    def __init__(self, rates: Mapping[sp.Symbol, sp.Expr], value: Evaluator) -> None:
-        self.states = list(rates)
-        self.gains: dict[sp.Symbol, list[Term]] = {state: [] for state in rates}
-        self.net: dict[sp.Expr, dict[sp.Symbol, Real]] = {}
-        self._names: dict[tuple[sp.Expr, sp.Symbol], set[sp.Symbol]] = {}
-        for state, rate in rates.items():
-            for term in terms_of(rate, frozenset(rates)):
-                amount = value(term.coefficient)
-                self.net.setdefault(term.part, {})[state] = amount
-                self._names[term.part, state] = term.coefficient.free_symbols
-                # A net loss such as (beta - gamma)*I may still hold a gain.
-                if amount > 0 or any(value(c) > 0 for c in sp.Add.make_args(term.coefficient)):
-                    self.gains[state].append(term)
-
-    def sources(self, term: Term, target: sp.Symbol) -> list[sp.Symbol]:
-        """List the states that lose what `target` gains through a contact with another state."""
-        net = self.net[term.part]
-        if len(term.carriers) < 2 or net[target] <= 0:
-            return []
-        losers = [state for state in term.carriers if state != target and net.get(state, 0) < 0]
-        # Crowding may take from both partners of a contact; the source shares the gain's rate.
-        rate = term.coefficient.free_symbols
-        losers = [state for state in losers if self._names[term.part, state] & rate] or [
-            state for state in losers if self.net.get(target, {}).get(state, 0) <= 0
-        ]
-        if len(losers) < len(term.carriers):
-            return losers
-        # Both are used up when a virion enters a cell, and only the cell is a source.
-        return [state for state in losers if not self._is_shed(state)] or losers
-
-    def _is_shed(self, state: sp.Symbol) -> bool:
-        """Say whether the state decays, and is made only by others."""
-        return bool(
-            self.gains[state]
-            and all(term.carriers - {state} for term in self.gains[state])
-            and self.net.get(state, {}).get(state, 0) < 0
-        )
-
-    def is_transfer(self, term: Term, target: sp.Symbol) -> bool:
-        """Say whether the term moves individuals without making or losing any."""
-        net = self.net[term.part]
-        spent = term.carriers.difference([target, *self.sources(term, target)])
-        amounts = [a for state, a in net.items() if not (state in spent and self._is_shed(state))]
-        return bool(abs(sum(amounts)) <= NEGLIGIBLE * sum(map(abs, amounts)))
-
-    def susceptible(self) -> set[sp.Symbol]:
-        """Find the states that contacts only ever empty, and that do not relapse."""
-        sources, involved = set(), set()
-        for target, gains in self.gains.items():
-            for term in gains:
-                if found := self.sources(term, target):
-                    sources.update(found)
-                    involved.update({target, *term.carriers.difference(found)})
-        relapsing = {s for i in involved for t in self.gains[i] if (s := t.part) in sources}
-        return sources - involved - relapsing
-
-    def divisors(self) -> set[sp.Symbol]:
-        """Find the states, such as a total with its own equation, that rates are divided by."""
-        powers = [factor.as_base_exp() for part in self.net for factor in sp.Mul.make_args(part)]
-        return {base for base, power in powers if base.is_Symbol and power.is_negative}
-
-    def is_victim(self, state: sp.Symbol, others: Set[sp.Symbol]) -> bool:
-        """Say whether another kills the state, and does not just compete with it for hosts."""
-        growth = self._names.get((state, state), set())
-        return any(
-            net.get(state, 0) < 0
-            and not net.get(other, 0)
-            and not self._names[state * other, state] & growth
-            for other in others - {state}
-            if (net := self.net.get(state * other, {}))
-        )
-
-    def staying_empty(self, allowed: Set[sp.Symbol]) -> States:
-        """Find the largest set of allowed states that nothing outside it can fill."""
-        empty = set(allowed)
-        while filled := {s for s in empty if any(not t.order(empty) for t in self.gains[s])}:
-            empty -= filled
-        return frozenset(empty)
-
-    def feeders(self, empty: States) -> dict[sp.Symbol, set[sp.Symbol]]:
-        """Map each state to those that fill it when all of `empty` are nearly empty."""
-        return {
-            state: {s for t in self.gains[state] if self._leads(t, empty) for s in t.carriers}
-            & empty
-            for state in empty
-        }
-
-    @staticmethod
-    def _leads(term: Term, empty: States) -> bool:
-        return len({factor for factor in term.factors if factor <= empty}) == 1
-
-    def cycles(self, empty: States) -> dict[States, int]:
-        """Rank each cycle of growth among the states that stay empty."""
-        feeders = self.feeders(empty)
-        vertices = [state for state in self.states if state in empty]
-        edges = [(state, other) for state in vertices for other in feeders[state]]
-        found = map(frozenset, strongly_connected_components((vertices, edges)))
-        return {cycle: self._rank(cycle, empty) for cycle in found}
-
-    def _rank(self, cycle: States, empty: States) -> int:
-        rank = _EXCHANGE
-        for state in cycle:
-            for term in self.gains[state]:
-                if not (self._leads(term, empty) and term.carriers & cycle):
-                    continue
-                if self.sources(term, state) and self.is_transfer(term, state):
-                    return _TRANSMISSION
-                if term.carriers - empty:
-                    rank = max(rank, _CONTACT)
-                elif (
-                    state in term.carriers
-                    or self._saturates(state, term)
-                    or sum(self.net[term.part].get(other, 0) for other in cycle) > 0
-                ):
-                    rank = max(rank, _GROWTH)
-        return rank
-
-    def _saturates(self, state: sp.Symbol, term: Term) -> bool:
-        return bool(self.net.get(term.part * state, {}).get(state, 0) < 0)
+    GROWTH = 0  # by itself: r*N
+    CONTACT = 1  # by meeting a compartment that loses nothing: c*y*z
+    POOL = 2  # by taking from an unwritten compartment: beta*(1 - I)*I
+    CONSUMPTION = 3  # by using up another compartment at a different rate: e*a*X*Y
+    SCALED = 4  # as a transfer, but in other units
+    TRANSFER = 5  # by gaining just what another compartment loses: beta*S*I
 
 
-def infer_infected(rates: Mapping[sp.Symbol, sp.Expr], value: Evaluator) -> tuple[sp.Symbol, ...]:
+class Cycle(NamedTuple):
+    """Compartments that each make more of the next, and the `partners` that they live on."""
+
+    states: States
+    evidence: Evidence
+    partners: States
+    is_named: bool  # its rates are parameters; bare numbers may be equal only through the units
+
+
+class Infected(NamedTuple):
+    """The infected states, and a note. With two readings there are none, and the note has both."""
+
+    states: tuple[sp.Symbol, ...]
+    note: str = ""
+
+
+def infer_infected(gains: Gains) -> Infected:
     """Give the infected states in the order of the equations, or none if there is no cycle."""
-    flows = Flows(rates, value)
-    empty = flows.staying_empty(set(rates) - flows.susceptible() - flows.divisors())
-    cycles = flows.cycles(empty)
-    # A growing host hides the contacts that it takes part in, so look again without it.
-    if hosts := {state for cycle, rank in cycles.items() if rank == _GROWTH for state in cycle}:
-        rest = flows.staying_empty(empty - hosts)
-        others = flows.cycles(rest)
-        if max(others.values(), default=_EXCHANGE) > _GROWTH:
-            empty, cycles = rest, others
-    best = max([_GROWTH, *cycles.values()])
-    core = {state for cycle, rank in cycles.items() if rank == best for state in cycle}
-    if best == _GROWTH:  # a total that the disease reduces, beside the infected proportion
-        core = {state for state in core if not flows.is_victim(state, core)} or core
-    infected = reachable(core, flows.feeders(empty))
-    while missing := [t for s in infected for t in flows.gains[s] if not t.order(infected)]:
-        infected |= missing[0].carriers & empty
-    return tuple(state for state in rates if state in infected)
+    graph = _Graph(gains)
+    cycles = graph.cycles()
+    rivals = [c for c in cycles if not graph.is_parasite(c, _hosts(c, cycles))]
+    if not rivals:
+        return Infected(())
+    level = max(cycle.evidence for cycle in rivals)
+    best = tied = [cycle for cycle in rivals if cycle.evidence == level]
+    if level < Evidence.POOL:  # the infected may bear the uninfected, but not the other way round
+        best = [c for c in tied if not any(graph.descends(c, other) for other in tied)]
+    infected = graph.infected(best)
+    is_nested = any(_hosts(cycle, best) for cycle in best)
+    compete = any(gains.rates[s].has(*b.states) for a, b in permutations(best, 2) for s in a.states)
+    could_be_predator = level == Evidence.CONSUMPTION and len(best) > 1
+    if is_nested or could_be_predator or (compete and level < Evidence.POOL):
+        readings = dict.fromkeys([*(graph.infected([cycle]) for cycle in best), infected])
+        return Infected(
+            (),
+            "the equations allow more than one reading of who is infected, since a host, its "
+            "food and a predator can multiply as an infection does; choose with `infected`, as "
+            + " or ".join(map(_line, readings)),
+        )
+    # An immune response lives on the infected alone, and taking it as infected changes no R0.
+    others = [
+        cycle
+        for cycle in cycles
+        if (cycle in tied or cycle.evidence >= Evidence.POOL)
+        and not cycle.states.issubset(infected)
+        and not (cycle.partners and cycle.partners.issubset(infected))
+    ]
+    if not others:
+        return Infected(infected)
+    more = graph.infected([*best, *others])
+    return Infected(
+        infected,
+        f"{', '.join(s.name for s in more if s not in infected)} can multiply too, but as a host "
+        f"or a predator does, and is taken as uninfected; if it is infected, write {_line(more)}",
+    )
+
+
+def _line(states: Sequence[sp.Symbol]) -> str:
+    return f"infected = {json.dumps([state.name for state in states], ensure_ascii=False)}"
+
+
+def _hosts(cycle: Cycle, cycles: list[Cycle]) -> list[Cycle]:
+    """List the possible infections that a cycle lives on, if it lives on nothing else."""
+    hosts = [c for c in cycles if c.evidence > Evidence.GROWTH and c.states & cycle.partners]
+    return hosts if cycle.partners <= set().union(*(host.states for host in hosts)) else []
+
+
+class _Graph:
+    """Which compartment makes more of which."""
+
+    def __init__(self, gains: Gains) -> None:
+        self.gains = gains
+        self._can_be_empty = gains.staying_empty(gains.states)
+        self.links = [(s, t, self._makers(t, s)) for s, terms in gains.of.items() for t in terms]
+        self.makes: dict[sp.Symbol, set[sp.Symbol]] = {state: set() for state in gains.states}
+        self.made_by: dict[sp.Symbol, set[sp.Symbol]] = {state: set() for state in gains.states}
+        for target, _, makers in self.links:
+            self.made_by[target] |= makers
+            for maker in makers:
+                self.makes[maker].add(target)
+
+    def _makers(self, gain: Term, target: sp.Symbol) -> States:
+        own = [factor for factor in gain.factors if target in factor]
+        makers = own[0] if own else gain.carriers - self.gains.sources(gain, target)
+        return makers & self._can_be_empty or makers
+
+    def _component(self, state: sp.Symbol, without: States) -> States:
+        onward, back = (
+            reachable([state], {s: edges[s] - without for s in edges})
+            for edges in (self.makes, self.made_by)
+        )
+        return frozenset(onward & back)
+
+    def cycles(self) -> list[Cycle]:
+        """Find the cycles that multiply. A total that rates are divided by is in none."""
+        gains = self.gains
+        powers = {power for rate in gains.rates.values() for power in rate.atoms(sp.Pow)}
+        totals = {power.base for power in powers if power.exp.is_negative}
+        components: dict[tuple[sp.Symbol, States], States] = {}
+        found: dict[States, Cycle] = {}
+        for target, gain, makers in self.links:
+            sources = frozenset(gains.sources(gain, target))
+            if (target, sources) not in components:
+                components[target, sources] = self._component(target, sources)
+            states = components[target, sources]
+            is_move = len(gain.carriers) == 1 and not gain.pool and gains.payers(gain, target)
+            if is_move or not makers & states:
+                continue
+            old = found.get(states, Cycle(states, Evidence.GROWTH, frozenset(), False))
+            found[states] = Cycle(
+                states,
+                max(old.evidence, self._evidence(gain, target, states)),
+                old.partners | (gain.carriers - states),
+                old.is_named or bool(gain.coefficient.free_symbols),
+            )
+        return [
+            cycle
+            for cycle in found.values()
+            if cycle.evidence >= Evidence.POOL
+            or (not cycle.states & totals and not self._is_seeded(cycle))
+        ]
+
+    def _evidence(self, gain: Term, target: sp.Symbol, cycle: States) -> Evidence:
+        gains = self.gains
+        if sources := gains.sources(gain, target):
+            losses = [t for s in sources for t in gains.losses(s, gain) if t.part == gain.part]
+            lost = [loss.coefficient for loss in losses]
+            shared = [t for terms in gains.of.values() for t in terms if t.part == gain.part]
+            won = [gain.coefficient, sp.Add(*(term.coefficient for term in shared))]
+            if any(gains.value.vanishes(a + b) for a in won for b in [*lost, sp.Add(*lost)]):
+                return Evidence.TRANSFER
+            if any(a.free_symbols and (a / b).is_number for a in won for b in lost):
+                return Evidence.SCALED
+            return Evidence.CONSUMPTION
+        if gain.pool and gains.states.intersection(gain.pool.args) - cycle:
+            return Evidence.TRANSFER  # from N - I, where the total N has an equation
+        if gain.pool and gains.states.intersection(subtracted(gain.pool)) and gains.decays(target):
+            return Evidence.POOL
+        return Evidence.CONTACT if gain.carriers - cycle else Evidence.GROWTH
+
+    def _is_seeded(self, cycle: Cycle) -> bool:
+        return not cycle.states <= self.gains.staying_empty(self.gains.states - cycle.partners)
+
+    def is_parasite(self, cycle: Cycle, hosts: list[Cycle]) -> bool:
+        """Say whether a cycle lives on an infection, and is not a disease of a consumer.
+
+        It is no disease if its hosts make it unaided, or if they shed free particles, as no
+        consumer does. Where only bare numbers speak for it, the first infection is taken.
+        """
+        if not hosts:
+            return False
+        is_tied = not cycle.is_named and all(host.evidence == cycle.evidence for host in hosts)
+        return is_tied or self._is_seeded(cycle) or any(map(self._sheds, hosts))
+
+    def _sheds(self, cycle: Cycle) -> bool:
+        return any(
+            not any((gain.rate / loss.rate).is_number for loss in self.gains.losses(maker, gain))
+            for target in cycle.states
+            for gain in self.gains.of[target]
+            if (maker := gain.part) in cycle.states - {target}
+        )
+
+    def descends(self, cycle: Cycle, other: Cycle) -> bool:
+        """Say whether a cycle is fed by another."""
+        return cycle != other and cycle.states <= reachable(other.states, self.makes)
+
+    def infected(self, cycles: list[Cycle]) -> tuple[sp.Symbol, ...]:
+        """Give the states of some cycles, with those that feed them and can stay empty."""
+        states = set().union(*(cycle.states for cycle in cycles))
+        partners = set().union(*(cycle.partners for cycle in cycles)) - states
+        empty = self.gains.staying_empty(self.gains.states - partners) | states
+        found = reachable(states, {state: self.made_by[state] & empty for state in empty})
+        return tuple(state for state in self.gains.rates if state in found)

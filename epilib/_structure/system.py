@@ -22,8 +22,9 @@ from epilib._structure.conservation import (
     populations,
     running_totals,
 )
-from epilib._structure.infected import infer_infected
-from epilib._structure.new_infections import Split
+from epilib._structure.gains import Gains
+from epilib._structure.infected import Infected, infer_infected
+from epilib._structure.new_infections import infer_new_infections
 from epilib._typeset.text import number
 
 T = TypeVar("T")
@@ -69,11 +70,11 @@ class System:
         self.values = model.values
         self.notes: list[str] = []
         self.assumed: list[sp.Expr] = []
-        self._like = like
         self._results: dict[Callable[..., Any], Any] = {}
         self.rates = dict(zip(model.states, map(self._unguarded, model.rhs), strict=True))
         self._drop_running_totals()
         self.states = tuple(self.rates)
+        self._like = like if like and like.rates == self.rates else None
 
     def once(self, work: Callable[["System"], T]) -> T:
         """Compute something of this system the first time, and remember it."""
@@ -130,17 +131,23 @@ class System:
         }
 
     @cached_property
-    def infected(self) -> tuple[sp.Symbol, ...]:
-        """The infected states, as given or inferred; none if the inference finds none."""
+    def gains(self) -> Gains:
+        """The gains and losses of each state."""
+        return self._like.gains if self._like else Gains(self.rates, Evaluator(self.typical))
+
+    @cached_property
+    def inference(self) -> Infected:
+        """The infected states as given or inferred, with any other reading of the equations."""
         if self.model.infected is not None:
-            return tuple(map(sp.Symbol, self.model.infected))
-        if self._like:
-            return self._like.infected
-        found = infer_infected(self.rates, Evaluator(self.typical))
-        # A term switched off by a zero, such as imported cases, may hide a cycle.
-        off = {symbol: value for symbol, value in self.values.items() if value == 0}
-        more = infer_infected(self.rates, Evaluator(self.typical, off)) if off else ()
-        return more if set(more) > set(found) else found
+            return Infected(tuple(map(sp.Symbol, self.model.infected)))
+        found = self._like.inference if self._like else infer_infected(self.gains)
+        self.notes += [found.note] if found.note else []
+        return found
+
+    @property
+    def infected(self) -> tuple[sp.Symbol, ...]:
+        """The infected states; none if the inference finds none, or two readings."""
+        return self.inference.states
 
     @property
     def uninfected(self) -> tuple[sp.Symbol, ...]:
@@ -152,8 +159,7 @@ class System:
         """The new infections into each infected state, as the equations suggest them."""
         if self._like:
             return self._like.inferred_infections
-        small = {s: mp.mpf(10) ** (-40 if s in self.infected else -15) for s in self.states}
-        return Split(self.rates, self.infected, Evaluator(self.typical, small)).new_infections()
+        return infer_new_infections(self.gains, self.infected)
 
     @cached_property
     def new_infections(self) -> dict[sp.Symbol, sp.Expr]:

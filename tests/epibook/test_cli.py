@@ -139,15 +139,3 @@ def test_the_report_keeps_text_as_text_and_spares_other_files(capsys, tmp_path):
         "mine",
         "my edits",
     ]
-
-
-def test_an_analysis_that_does_not_end_is_stopped(capsys, monkeypatch):
-    def endless(_):
-        while True:
-            pass
-
-    monkeypatch.setattr("epilib._analyze._SECONDS", 0.1)
-    monkeypatch.setattr("epilib._analyze.next_generation", endless)
-    status, _, err = run(capsys, "analyze", ARINO)
-    assert status == 1
-    assert "stopped after 0.1 s" in err

@@ -292,3 +292,26 @@ def test_a_linear_model_has_its_threshold():
 def test_a_parameter_that_cancels_from_r0_has_an_index_of_zero():
     equations, values = KINDS["absorbed virions"][:2]
     assert epilib.sensitivity(model(equations.replace("k*Y", "k*a*Y"), values))["a"] == 0
+
+
+def test_three_groups_that_mix_in_two_ways_give_the_root_of_a_quadratic():
+    equations = "; ".join(
+        f"{x}' = (a*(I + J + K) + {weight}*c*(I + 2*J + 3*K))*(1 - {x}) - {x}"
+        for weight, x in enumerate("IJK", 1)
+    )
+    found = epilib.next_generation(model(equations, "a=.3 c=.2"))
+    expected = parse("(3*a + 14*c + sqrt((3*a - 14*c)^2 + 144*a*c))/2")
+    for a, c in [(0.3, 0.2), (5, 0.01)]:
+        assert float(found.r0.subs({"a": a, "c": c})) == pytest.approx(
+            expected.subs({"a": a, "c": c})
+        )
+
+
+def test_a_formula_that_would_be_too_long_is_left_out_with_a_note():
+    places = range(7)
+    equations = "; ".join(
+        f"I{i}' = b*(1 - I{i})*I{i} - g*I{i} + k*(I{(i + 1) % 7} - I{i})" for i in places
+    )
+    found = epilib.next_generation(model(equations, "b=3 g=2 k=1"))
+    assert (found.r0, found.K, found.value) == (None, None, pytest.approx(1.5))
+    assert sum("symbols" in note or "closed form" in note for note in found.warnings) == 2
