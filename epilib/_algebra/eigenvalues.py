@@ -1,18 +1,18 @@
 """Eigenvalues, with as many digits as it takes to be sure of the signs of their real parts."""
 
-import contextlib
-import warnings
 from typing import Literal, NamedTuple
 
+import flint
 import numpy as np
 import scipy
 
-from epilib._algebra.budget import within
 from epilib._algebra.graphs import blocks
-from epilib._algebra.precise import Array, is_finite, mp
+from epilib._algebra.precise import NEGLIGIBLE, Array, Real, is_finite, mp
 
 Stability = Literal["stable", "unstable", "marginal"]
-_SMALL = 10
+_SMALL = 10  # up to this size, many digits cost too little to do without
+_LARGEST_EXACT = 40
+_SHOWN = 1e-7  # the relative error that the printed digits of a real part can bear
 _EPSILON = float(np.finfo(float).eps)
 
 
@@ -51,26 +51,44 @@ def _block(matrix: Array) -> tuple[list[complex], bool]:
     norm = np.linalg.norm(balanced, 1)
     overlap = np.maximum(np.abs(np.sum(left.conj() * right, axis=0)), _EPSILON**0.75)
     errors = 10 * _EPSILON * norm / overlap
-    if np.all(errors < 1e-7 * np.abs(values.real)):
+    if np.all(errors < _SHOWN * np.abs(values.real)):
         return list(map(complex, values)), True
-    exact = None
-    if len(matrix) <= _SMALL or not _signs_are_safe(balanced):
-        with contextlib.suppress(RuntimeError):  # the iteration did not converge
-            exact = within(3, lambda: mp.eig(mp.matrix(matrix.tolist()), right=False))
-    if exact is None:
-        if _signs_are_safe(balanced):
-            return list(map(complex, values)), True
-        clear = np.abs(values.real) > errors
+    is_safe = _signs_are_safe(balanced)
+    floor = float(NEGLIGIBLE) * norm
+    largest = _SMALL if is_safe else _LARGEST_EXACT
+    found = _many_digits(matrix, floor) if len(matrix) <= largest else []
+    if not found:
+        clear = is_safe | (np.abs(values.real) > errors)
         return list(map(complex, values.real * clear + 1j * values.imag)), bool(clear.all())
-    floor = 1e-30 * norm
+    real, imaginary = np.real(found), np.imag(found)
+    clear = np.abs(real) > floor
+    imaginary = imaginary * (np.abs(imaginary) > np.maximum(floor, 5 * _EPSILON * np.abs(found)))
     # Beside rates so far apart, a real part under the floor need not be zero.
-    is_sure = np.abs(balanced[balanced != 0]).min() > 1e6 * floor or all(
-        abs(v.real) > floor for v in exact
-    )
-    return [
-        complex(v.real * (abs(v.real) > floor), v.imag * (abs(v.imag) > max(floor, 1e-15 * abs(v))))
-        for v in exact
-    ], bool(is_sure)
+    is_sure = clear.all() or np.abs(balanced[balanced != 0]).min() > 1e6 * floor
+    return list(map(complex, real * clear + 1j * imaginary + 0.0)), bool(is_sure)
+
+
+def exact(value: Real) -> flint.fmpq:
+    """Give the fraction that an 80-digit number is."""
+    mantissa, exponent = mp.frexp(value)
+    return int(mp.ldexp(mantissa, mp.prec)) * flint.fmpq(2) ** (exponent - mp.prec)
+
+
+def characteristic_polynomial(matrix: Array) -> flint.fmpq_poly:
+    """Give that of a matrix of 80-digit numbers, exactly."""
+    return flint.fmpq_mat([list(map(exact, row)) for row in matrix]).charpoly()
+
+
+def _many_digits(matrix: Array, floor: float) -> list[complex]:
+    """Enclose each eigenvalue to well within `floor`, or give none if that fails."""
+    roots = []
+    for factor, count in characteristic_polynomial(matrix).numer().factor_squarefree()[1]:
+        try:
+            found = flint.acb_poly(factor.coeffs()).roots(tol=floor * _EPSILON, maxprec=4000)
+        except ValueError:
+            return []
+        roots += [complex(root) for root in found] * count
+    return roots
 
 
 def _signs_are_safe(matrix: Array) -> bool:
@@ -80,8 +98,8 @@ def _signs_are_safe(matrix: Array) -> bool:
     clustered eigenvalues of long chains too, whose own condition numbers are useless.
     """
     unit = np.eye(len(matrix))
-    with warnings.catch_warnings(action="ignore"):
-        weight = scipy.linalg.solve_continuous_lyapunov(matrix, -unit)
+    with np.errstate(all="ignore"):
+        weight = scipy.linalg.solve_sylvester(matrix, matrix.T, -unit)
         residual = np.linalg.norm(matrix @ weight + weight @ matrix.T + unit)
         margin = _EPSILON * np.linalg.norm(matrix) * np.linalg.norm(weight)
     return bool(residual < 0.1 and margin < 1e-3)
@@ -91,7 +109,7 @@ def quick_eigenvalues(matrix: Array) -> Array:
     """Find eigenvalues in floating point, taking the very small ones from the inverse."""
     values = np.linalg.eigvals(matrix).astype(complex)
     values = values[np.argsort(np.abs(values))]
-    if len(values) < 2 or abs(values[0]) > 1e-7 * abs(values[-1]):
+    if len(values) < 2 or abs(values[0]) > _SHOWN * abs(values[-1]):
         return values
     try:
         with np.errstate(all="ignore"):

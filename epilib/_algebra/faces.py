@@ -4,26 +4,24 @@ A face is a choice of which unknowns are zero, the others being positive. Terms 
 cannot sum to zero unless each is zero, and that rules out all but a few faces.
 """
 
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 
-from sympy.polys.rings import PolyElement
+from epilib._algebra.polynomials import Polynomials
+from epilib._algebra.ring import Poly, unknowns_in
 
 # The terms of one sign in an equation, each as a bit mask of its unknowns.
 _Side = list[int]
 
 
-def faces(
-    equations: Sequence[PolyElement], count: int, nonzero: Collection[int], some: Sequence[int] = ()
-) -> Iterator[frozenset[int]]:
+def faces(polys: Polynomials, some: Sequence[int] = ()) -> Iterator[frozenset[int]]:
     """Yield the zero unknowns of each possible face. One of `some`, if any, must be positive."""
-    sides = [
-        [[_mask(m) for m, c in poly.items() if (c > 0) == positive] for positive in (True, False)]
-        for poly in equations
-    ]
+    sides = [_sides(poly) for poly in [*polys.equations, *polys.definitions]]
+    count = len(polys.symbols)
     order = [*some, *(i for i in range(count) if i not in some)]
     wanted = sum(1 << i for i in some)
-    stack = [(0, sum(1 << i for i in nonzero))]
+    stack = [(0, sum(1 << i for i in polys.nonzero))]
     while stack:
+        polys.ring.work.add(20 * sum(len(gains) + len(losses) for gains, losses in sides))
         state = _propagate(sides, *stack.pop())
         if state is None or (wanted and state[0] & wanted == wanted):
             continue
@@ -35,8 +33,11 @@ def faces(
             yield frozenset(i for i in range(count) if zero >> i & 1)
 
 
-def _mask(monomial: tuple[int, ...]) -> int:
-    return sum(1 << i for i, power in enumerate(monomial) if power)
+def _sides(poly: Poly) -> list[_Side]:
+    held, gains, losses = unknowns_in(poly), list[int](), list[int]()
+    for powers, coefficient in poly.terms():
+        (gains if coefficient > 0 else losses).append(sum(1 << i for i in held if powers[i]))
+    return [gains, losses]
 
 
 def _propagate(sides: list[list[_Side]], zero: int, positive: int) -> tuple[int, int] | None:

@@ -5,53 +5,26 @@ unknown and an equation of its own. That keeps the polynomials short, and mostly
 unknown. Any other function gets an unknown with no polynomial equation.
 """
 
-from collections.abc import Collection, Sequence
-from functools import lru_cache
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import sympy as sp
-from sympy.polys.rings import PolyElement, PolyRing
 
+from epilib._algebra.ring import Poly, Ring, unknowns_in
+from epilib._algebra.symbolic import with_values, zeros
+from epilib._algebra.work import Work
 from epilib._model.numeric import saturation
 from epilib._model.positivity import evident_sign
 
-
-@lru_cache(maxsize=64)
-def ring_of(count: int, domain: sp.polys.domains.Domain = sp.ZZ) -> PolyRing:
-    """Give the ring of polynomials in so many unknowns."""
-    return PolyRing([f"x{i}" for i in range(count)], domain)
+_HIGHEST_ROOT = 4  # a power such as I^1.37 would raise the degree a hundredfold
 
 
-def primitive(poly: PolyElement) -> PolyElement:
-    """Divide out what the terms share, and make the leading coefficient positive."""
-    if not poly:
-        return poly
-    lowest = tuple(map(min, zip(*poly, strict=True)))
-    if any(lowest):
-        poly = poly.new({poly.ring.monomial_ldiv(m, lowest): c for m, c in poly.items()})
-    poly = poly.primitive()[1]
-    return -poly if poly.LC < 0 else poly
+class Face(NamedTuple):
+    """The polynomial equations where some unknowns are zero and `symbols` are positive."""
 
-
-def unknowns_in(poly: PolyElement) -> list[int]:
-    """List the unknowns that a polynomial holds."""
-    return [i for i, powers in enumerate(zip(*poly, strict=True)) if any(powers)]
-
-
-def on_face(poly: PolyElement, zero: Collection[int]) -> PolyElement:
-    """Set some unknowns to zero."""
-    return poly.new({m: c for m, c in poly.items() if not any(m[i] for i in zero)})
-
-
-def without_positive_sum(poly: PolyElement) -> PolyElement:
-    """Divide out a sum such as ``S + I + R``, which the equation of a total tends to hold."""
-    poly = primitive(poly)
-    for unknown in unknowns_in(poly) if 3 < len(poly) < 40 else ():
-        factor = primitive(poly.coeff_wrt(unknown, poly.degree(unknown)))
-        if len(factor) > 1 and min(factor.values()) > 0:
-            quotient, remainder = poly.div(factor)
-            if not remainder and len(quotient) > 1:
-                return quotient
-    return poly
+    equations: list[Poly]
+    functions: dict[int, sp.Expr]
+    symbols: dict[int, sp.Symbol]
 
 
 class Polynomials:
@@ -61,8 +34,8 @@ class Polynomials:
     ----------
     symbols : list of sympy.Symbol
         The given unknowns, the parameters, then the added unknowns.
-    equations, definitions : list of PolyElement
-        The given equations, and those of the added unknowns. Powers may be negative.
+    equations, definitions : list of Poly
+        The given equations, and those of the added unknowns.
     nonzero : set of int
         The unknowns that cannot be zero.
     functions : dict
@@ -73,6 +46,7 @@ class Polynomials:
         self,
         equations: Sequence[sp.Expr],
         unknowns: Sequence[sp.Symbol],
+        work: Work,
         parameters: Sequence[sp.Symbol] = (),
     ) -> None:
         self.symbols = [*unknowns, *parameters]
@@ -82,12 +56,32 @@ class Polynomials:
         self._nonzero = set(parameters)
         self._functions: dict[sp.Symbol, sp.Expr] = {}
         rewritten = [self._rewrite(equation) for equation in equations]
-        self._index = {symbol: i for i, symbol in enumerate(self.symbols)}
-        self.ring = ring_of(len(self.symbols))
-        self.equations = [self.convert(expr) for expr in rewritten]
-        self.definitions = [self.convert(expr) for expr in self._defining]
-        self.nonzero = {self._index[symbol] for symbol in self._nonzero}
-        self.functions = {self._index[symbol]: f for symbol, f in self._functions.items()}
+        self.ring = Ring(self.symbols, work)
+        self.equations = [self.ring.fraction(expr)[0] for expr in rewritten]
+        self.definitions = [self.ring.fraction(expr)[0] for expr in self._defining]
+        self.nonzero = set(map(self.symbols.index, self._nonzero))
+        self.functions = {self.symbols.index(symbol): f for symbol, f in self._functions.items()}
+
+    def face(self, zero: frozenset[int], count: int) -> Face | None:
+        """Restrict the first `count` equations to a face, or give None if a function forbids it."""
+        equations = [
+            poly.subs(dict.fromkeys(zero.intersection(unknowns_in(poly)), 0))
+            for poly in [*self.equations[:count], *self.definitions]
+        ]
+        used = {i for poly in equations for i in unknowns_in(poly)}
+        symbols = {i: symbol for i, symbol in enumerate(self.symbols) if i not in zero}
+        functions = {}
+        for i, function in self.functions.items():
+            rest = function.xreplace(zeros([self.symbols[j] for j in zero]))
+            if rest.has(sp.nan, sp.zoo) or (rest == 0) != (i in zero):
+                return None
+            if i not in used:
+                symbols.pop(i, None)
+            elif rest.is_number:
+                equations.append(self.ring.fraction(self.symbols[i] - with_values(rest, {}))[0])
+            else:
+                functions[i] = rest
+        return Face([poly for poly in equations if poly], functions, symbols)
 
     def _varies(self, expr: sp.Expr) -> bool:
         return not self._unknowns.isdisjoint(expr.free_symbols)
@@ -130,7 +124,7 @@ class Polynomials:
         if expr.is_Mul:
             nonlinear = sum(map(self._varies, expr.args)) > 1
             return sp.Mul(*map(self._factor if nonlinear else self._rewrite, expr.args))
-        if not (expr.is_Pow and expr.exp.is_Rational and expr.exp.q <= 4):
+        if not (expr.is_Pow and expr.exp.is_Rational and expr.exp.q <= _HIGHEST_ROOT):
             return self._function(expr)
         base, power = expr.args
         if power.is_Integer and power > 0:
@@ -161,24 +155,3 @@ class Polynomials:
                 for (varies, _, sign), terms in kinds.items()
             )
         )
-
-    def convert(self, expr: sp.Expr) -> PolyElement:
-        """Convert an expression in `symbols`, scaled to have whole coefficients."""
-        return (
-            self._convert(expr, ring_of(self.ring.ngens, sp.QQ))
-            .clear_denoms()[1]
-            .set_ring(self.ring)
-        )
-
-    def _convert(self, expr: sp.Expr, ring: PolyRing) -> PolyElement:
-        if expr.is_Rational:
-            return ring.ground_new(sp.QQ(expr.p, expr.q))
-        if expr.is_Add or expr.is_Mul:
-            parts = [self._convert(argument, ring) for argument in expr.args]
-            return ring.add(*parts) if expr.is_Add else ring.mul(*parts)
-        base, power = expr.as_base_exp()
-        if not base.is_Symbol:
-            return self._convert(base, ring) ** int(power)
-        monomial = [0] * ring.ngens
-        monomial[self._index[base]] = int(power)
-        return ring.zero.new({tuple(monomial): sp.QQ.one})

@@ -1,7 +1,7 @@
 """Exact arithmetic on polynomials with whole coefficients, by FLINT, with its size counted."""
 
 from collections.abc import Iterable, Sequence
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, cast
 
 import flint
 import sympy as sp
@@ -12,7 +12,7 @@ from epilib._algebra.work import TooLargeError, Work
 Poly: TypeAlias = Any
 
 _HIGHEST_DEGREE = 400  # that of a model's expressions; past it, factoring a short sum can be slow
-_FORMULA_WORK = 2e6  # a few tenths of a second, and far more terms than anyone reads
+_FORMULA_WORK = 4e6  # a few tenths of a second, and far more terms than anyone reads
 
 
 class Ring:
@@ -29,7 +29,7 @@ class Ring:
         """Multiply."""
         result = self.one
         for poly in polys:
-            self.work.add(len(result) * len(poly) * (1 + (words(result) + words(poly)) / 8))
+            self.work.add(50 + len(result) * len(poly) * (1 + (words(result) + words(poly)) / 8))
             result = result * poly
         return result
 
@@ -38,11 +38,19 @@ class Ring:
         degree = int(poly.total_degree())
         if degree > _HIGHEST_DEGREE:
             raise TooLargeError
-        self.work.add(len(poly) * (10 + degree * words(poly)))
+        held, degrees = unknowns_in(poly), poly.degrees()
+        if linear := [i for i in held if degrees[i] == 1]:
+            # What is linear in a generator is irreducible, but for what its two parts share.
+            self.work.add(300 + len(poly) * (len(held) + degree) * words(poly))
+            shared = poly.derivative(linear[0]).gcd(poly)
+            shared = shared if poly.leading_coefficient() > 0 else -shared
+            constant, rest = self.factors(shared)
+            return constant, [*rest, poly / shared]
+        self.work.add(len(poly) * len(held) ** 2 * degree * words(poly) ** 1.2 / 3)
         try:
             constant, found = poly.factor()
         except OverflowError:  # python-flint 0.9 cannot sort whole factors with long coefficients
-            constant, found = flint.fmpq_mpoly(poly).factor()
+            constant, found = cast(Poly, flint.fmpq_mpoly(poly)).factor()
             found = [(self.context.from_dict({m: c.p for m, c in f.terms()}), k) for f, k in found]
         return int(constant), [factor for factor, power in found for _ in range(power)]
 

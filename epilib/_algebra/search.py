@@ -4,38 +4,39 @@ Each equation is written as log(gains) = log(losses), in the logarithms of the u
 nearly linear and free of units, and a vanishing infection is no solution of it.
 """
 
-import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 import sympy as sp
-from sympy.polys.rings import PolyElement
 
-from epilib._algebra.precise import Array, mp
+from epilib._algebra.polynomials import Face
+from epilib._algebra.precise import NEGLIGIBLE, Array, Evaluator, Point, mp
+from epilib._algebra.ring import is_definite
+from epilib._algebra.work import Work
 from epilib._model.numeric import compile_function, jacobian
 
 _STARTS = 60
+_FEWEST_STARTS = 4
 _STEPS = 80
 _STRIDES = 7
+_SOLVED = 1e-12  # the residual that rounding leaves, in logarithms
+_SAME = 1e-6  # the distance within which two starts have found one solution, even a double one
+_FLAT = 1e-13  # a singular value this far below the largest is rounding
 
 
 class Balance:
     """The equations on one face, as differences of logarithms."""
 
-    def __init__(
-        self,
-        equations: Sequence[PolyElement],
-        functions: Mapping[int, sp.Expr],
-        symbols: Mapping[int, sp.Symbol],
-    ) -> None:
-        self.unknowns = list(symbols)
+    def __init__(self, face: Face, work: Work) -> None:
+        equations, functions, symbols = face
+        self.unknowns, self._work = list(symbols), work
         sides = [
-            [(m, abs(c)) for m, c in poly.items() if (c > 0) == positive]
+            [(powers, abs(c)) for powers, c in poly.terms() if (c > 0) == positive]
             for poly in equations
             for positive in (True, False)
         ]
         terms = [term for side in sides for term in side]
-        self._powers = np.array([[m[i] for i in symbols] for m, _ in terms], dtype=float)
+        self._powers = np.array([[int(m[i]) for i in symbols] for m, _ in terms], dtype=float)
         self._logs = np.array([float(mp.log(int(c))) for _, c in terms])
         self._counts = np.array([len(side) for side in sides])
         self._starts = np.cumsum(self._counts) - self._counts
@@ -49,6 +50,7 @@ class Balance:
 
     def __call__(self, logs: Array) -> tuple[Array, Array]:
         """Give the residuals and their derivatives."""
+        self._work.add(1000 + self._powers.size / 20 + len(logs) ** 3 / 150)
         terms = self._logs + self._powers @ logs
         largest = np.maximum.reduceat(terms, self._starts)
         shares = np.exp(terms - np.repeat(largest, self._counts))
@@ -65,26 +67,36 @@ class Balance:
         return residual, slopes
 
 
-def search(balance: Balance, guess: Array, seconds: float) -> list[tuple[Array, int]]:
-    """Give the distinct solutions found, each with the number of directions left open."""
-    random = np.random.default_rng(0)
-    deadline = time.process_time() + seconds
-    found: list[tuple[Array, int]] = []
+def search(
+    face: Face, guess: Mapping[sp.Symbol, float], work: Work, faces: int
+) -> Iterator[tuple[Point, int]]:
+    """Yield the distinct solutions found, each with the number of directions left open.
+
+    `work` is shared among so many `faces`.
+    """
+    centre = np.log([guess.get(symbol) or 1.0 for symbol in face.symbols.values()])
+
+    def point(logs: Array) -> Point:
+        return dict(zip(face.symbols.values(), map(mp.mpf, np.exp(logs)), strict=True))
+
+    if not face.equations:
+        yield point(centre), len(centre)
+    if not face.equations or any(map(is_definite, face.equations)):
+        return
+    balance, random, before = Balance(face, work), np.random.default_rng(0), work.done
+    found: list[Array] = []
     for attempt in range(_STARTS):
-        # On a large model a few starts are all that the time allows; go on longer if none worked.
-        if attempt > 3 and time.process_time() > deadline - 0.7 * seconds * bool(found):
-            break
-        spread = (0, 1, 3, 6, 12)[attempt % 5]
-        start = (
-            guess + spread * random.normal(size=len(guess)) + random.uniform(-9, 3) * bool(attempt)
-        )
+        # A large model gets only a few starts, or some more if none has worked.
+        share = (0.15 if found else 0.5) * work.limit / faces
+        if attempt >= _FEWEST_STARTS and work.done - before > share:
+            return
+        scatter = (0, 1, 3, 6, 12)[attempt % 5] * random.normal(size=len(centre))
+        start = centre + scatter + random.uniform(-9, 3) * bool(attempt)
         with np.errstate(all="ignore"):
             logs = _descend(balance, start, upward=attempt % 3 < 2)
-        if logs is None or any(np.abs(logs - other).max() < 1e-6 for other, _ in found):
-            continue
-        singular = np.linalg.svd(balance(logs)[1], compute_uv=False)
-        found.append((logs, len(logs) - int(np.sum(singular > 1e-12))))
-    return [(np.exp(logs), dimension) for logs, dimension in found]
+        if logs is not None and all(np.abs(logs - other).max() > _SAME for other in found):
+            found.append(logs)
+            yield point(logs), len(logs) - int(np.linalg.matrix_rank(balance(logs)[1], _SOLVED))
 
 
 def _descend(balance: Balance, logs: Array, upward: bool) -> Array | None:
@@ -98,9 +110,9 @@ def _descend(balance: Balance, logs: Array, upward: bool) -> Array | None:
     for _ in range(_STEPS):
         if not (np.isfinite(residual).all() and np.isfinite(slopes).all()):
             return None
-        step = -np.linalg.lstsq(slopes, residual, rcond=1e-13)[0]
+        step = -np.linalg.lstsq(slopes, residual, rcond=_FLAT)[0]
         length, error = np.abs(step).max(), np.linalg.norm(residual)
-        if error < 1e-12 and length < 1e-3:
+        if error < _SOLVED and length < 1e-3:
             return np.asarray(logs + step)
         step *= min(1, 5 / length) if length else 0
         for _ in range(5):
@@ -116,3 +128,21 @@ def _descend(balance: Balance, logs: Array, upward: bool) -> Array | None:
             trial = balance(logs + step)
         logs, (residual, slopes) = logs + step, trial
     return None
+
+
+def polish(equations: Sequence[sp.Expr], point: Point) -> Point:
+    """Refine a solution from 16 digits to 50 or so, with derivatives in floating point."""
+    positive = [unknown for unknown in point if point[unknown]]
+    value = Evaluator(point)
+    sizes = np.array([value.size(equation) or mp.one for equation in equations])
+    slopes = value.matrix(jacobian(equations, positive)) * [point[x] for x in positive]
+    slopes = (slopes / sizes[:, None]).astype(float)
+    if not np.isfinite(slopes).all():
+        return point
+    inverse = np.linalg.pinv(slopes, rcond=_FLAT)
+    for _ in range(12):
+        step = inverse @ (list(map(Evaluator(point), equations)) / sizes).astype(float)
+        if not NEGLIGIBLE**2 < np.abs(step).max(initial=0) < 0.5:
+            break
+        point = point | {x: point[x] - point[x] * s for x, s in zip(positive, step, strict=True)}
+    return point

@@ -1,6 +1,5 @@
 """Small pieces of symbolic algebra that stay quick where `sympy.simplify` does not."""
 
-import importlib
 import math
 from collections.abc import Callable, Collection, Mapping
 
@@ -12,12 +11,6 @@ from epilib._algebra.work import TooLargeError
 
 _LONGEST_FACTORED = 600  # symbols and numbers; no one would read the factors of more
 _MOST_OPENED = 500  # terms
-
-
-def __getattr__(name: str) -> object:
-    if name == "sign":
-        return importlib.import_module("epilib._algebra.sign").sign
-    raise AttributeError(name)
 
 
 def with_values(expr: sp.Expr, values: Mapping[sp.Symbol, sp.Expr]) -> sp.Expr:
@@ -69,7 +62,7 @@ def factorisation(expr: sp.Expr) -> sp.Expr:
     return _each_factor(expr, write)
 
 
-def factored(expr: sp.Expr, _: float = 0) -> sp.Expr:
+def factored(expr: sp.Expr) -> sp.Expr:
     """Factor an expression if that makes it no harder to read."""
     if expr.is_Atom or size(expr) > _LONGEST_FACTORED:
         return expr

@@ -2,7 +2,6 @@
 
 import itertools
 import math
-import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
@@ -10,7 +9,7 @@ import numpy as np
 import sympy as sp
 
 from epilib._algebra.precise import Array
-from epilib._algebra.solutions import OUT_OF_REACH
+from epilib._algebra.solutions import EXACT_WORK, OUT_OF_REACH
 from epilib._bifurcation.centre_manifold import CentreManifold, Direction, reduction
 from epilib._bifurcation.continuation import Equations, Step, Tracer
 from epilib._equilibria.equilibria import Kind, all_solutions, kind_of
@@ -31,8 +30,9 @@ from epilib._typeset.shown import Block, FrozenMapping, Shown, Table, notes
 from epilib._typeset.text import number
 
 _SEEDS = 12
-_SEED_SECONDS = 2.5
-_EXACT_SECONDS = 1.0
+_SEED_WORK = 3e7  # past it, only the model's own value and the two ends are seeds
+_SAME_VALUE = 1e-7  # how well bisection places an event, even where two branches cross
+_INSIDE = 1e-4  # seeds keep this share away from the ends, which may be degenerate
 
 
 @dataclass(frozen=True, eq=False)
@@ -146,7 +146,7 @@ def bifurcation(model: Model, parameter: str, low: float, high: float) -> Bifurc
     symbol, (low, high) = parameter_of(model, parameter), check_range(low, high)
     system = system_of(model)
     if not (low <= system.values[symbol] <= high and system.values[symbol]):
-        system = moved(system, symbol, low + 0.382 * (high - low))
+        system = moved(system, symbol, low + 0.382 * (high - low))  # at no round value
     if symbol in balancing_parameters(system):
         raise ModelError(
             f"changing {symbol} alone would change a total that is constant now; tie the rates "
@@ -160,7 +160,7 @@ def bifurcation(model: Model, parameter: str, low: float, high: float) -> Bifurc
     for kind, steps in curves:
         for step in (step for step in steps if step.event):
             value = step.parameter
-            same = [root for root in roots if math.isclose(root, value, rel_tol=1e-7)]
+            same = [root for root in roots if math.isclose(root, value, rel_tol=_SAME_VALUE)]
             at_root = bool(same) and kind == "disease-free" and step.event == "branch"
             label, value = ("threshold", same[0]) if at_root else (step.event, value)
             state = FrozenMapping(dict(zip(names, map(float, step.state), strict=True)))
@@ -198,6 +198,16 @@ def _threshold(
         return curve, roots, None
 
 
+def _seeds(own: float, low: float, high: float, roots: Sequence[float]) -> list[float]:
+    """List the values from which branches start, those that matter most first."""
+    first, last = low + (high - low) * _INSIDE, high - (high - low) * _INSIDE
+    lowest = min(low * (1 + _INSIDE), first) if low > 0 else first
+    gaps = {root: min(abs(root) * 1e-3, (high - low) / 99) for root in roots}
+    near = [root + side * gap for root, gap in gaps.items() for side in (-1, 1)]
+    values = [own, last, lowest, *near, *grid(first, last, _SEEDS)[1:-1]]
+    return [value for value in values if low <= value <= high]
+
+
 def _curves(
     system: System,
     equations: Equations,
@@ -206,40 +216,30 @@ def _curves(
     warnings: list[str],
 ) -> Iterator[tuple[Kind, list[Step]]]:
     """Trace a curve through every equilibrium of the seeds that no earlier curve passes."""
-    low, high = equations.low, equations.high
-    inner = low + (high - low) * 1e-4, high - (high - low) * 1e-4
-    near = [
-        root + side * min(abs(root) * 1e-3, (high - low) / 99) for root in roots for side in (-1, 1)
-    ]
-    first = [
-        float(system.values[parameter]),
-        inner[1],
-        low * 1.0001 if 0 < low * 1.0001 < inner[0] else inner[0],
-    ]
-    values = [v for v in [*first, *near, *grid(*inner, _SEEDS)[1:-1]] if low <= v <= high]
     traced: list[tuple[Tracer, list[Step]]] = []
-    spent, seconds = 0.0, _EXACT_SECONDS
-    for count, value in enumerate(values):
-        if count >= len(first) and spent > _SEED_SECONDS:
+    work, exact_work = 0.0, EXACT_WORK
+    own = float(system.values[parameter])
+    for count, value in enumerate(_seeds(own, equations.low, equations.high, roots)):
+        if count >= 3 and work > _SEED_WORK:
             warnings.append(
                 f"branches were followed from the equilibria at only {count} values of {parameter}"
             )
             return
-        began = time.process_time()
         try:
             there = moved(system, parameter, float(f"{value:.12g}")) if count else system
-            solutions = all_solutions(there, seconds) if count else there.once(all_solutions)
+            solutions = all_solutions(there, exact_work) if count else there.once(all_solutions)
         except ModelError:
             continue
-        spent += time.process_time() - began
+        work += solutions.work
+        if solutions.doubt == OUT_OF_REACH:  # no use trying again
+            exact_work = 0
         if solutions.doubt:
-            seconds = 0.0 if solutions.doubt == OUT_OF_REACH else seconds  # no use trying again
             warnings.append(
                 "the branches start from equilibria found by a search, so some may be missing"
             )
         for point, dimension in solutions.found:
-            if time.process_time() > equations.deadline:
-                warnings.append("the time for the diagram ran out, so branches may be missing")
+            if equations.steps_left <= 0:
+                warnings.append("the steps for the diagram ran out, so branches may be missing")
                 return
             if dimension or there.states != system.states:
                 warnings.append("a continuum of equilibria is not drawn")
@@ -249,10 +249,11 @@ def _curves(
                 continue
             with np.errstate(all="ignore"):
                 tracer = Tracer(equations, state, value)
-            if steps := tracer.trace():
+                steps = tracer.trace()
+            if steps:
                 traced.append((tracer, steps))
                 yield kind_of(there, point), steps
-            for stop in tracer.stalled or ([] if steps else [value]):
+            for stop in tracer.stalled if steps else [value]:
                 warnings.append(f"a branch could not be followed past {parameter} = {number(stop)}")
 
 
@@ -275,11 +276,7 @@ def _pieces(
     cuts = [0, *(i for i, step in enumerate(steps) if step.event), len(steps) - 1]
     for start, stop in itertools.pairwise(cuts):
         piece = steps[start : stop + 1]
-        votes = [
-            np.all(s.eigenvalues.real < -1e-13 * np.abs(s.eigenvalues))
-            for s in piece
-            if not s.event
-        ]
+        votes = [step.is_stable for step in piece if not step.event]
         columns = np.array([[s.parameter, r0(s.parameter), *s.state] for s in piece]).T
         columns.flags.writeable = False
         states = FrozenMapping(dict(zip(names, columns[2:], strict=True)))

@@ -6,7 +6,6 @@ value of the parameter, and never meets the disease-free branch.
 """
 
 import math
-import time
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
@@ -19,9 +18,16 @@ from epilib._algebra.precise import Array
 from epilib._model.numeric import compile_function
 from epilib._structure.system import System, derivatives
 
-_MOST_STEPS = 4000
-#: Processor seconds for all the branches of one diagram.
-_SECONDS = 30.0
+_MOST_STEPS = 4000  # each way along one branch
+_ALL_STEPS = 40_000  # for a whole diagram; a large model, whose steps are slow, gets fewer
+_ROUNDING = 1e-13  # a real part below this share of its eigenvalue has no sign
+_CONVERGED = 1e-12  # a Newton step this short changes nothing
+_NOISE = 1e-7  # and one this short that no longer shrinks is rounding
+_LOCATED = 1e-11  # how closely an event or the end of the range is approached
+_SHORTEST = 1e-9  # a branch that needs a shorter step is given up
+_CORNER = 1e-6  # a step this short may turn a corner, as min and max make
+_ON_THE_AXIS = 1e-5  # the damping of a pair at a Hopf point that bisection has located
+_LARGEST_LOG = 300  # past it, a product of two states is no longer a float
 
 
 class Step(NamedTuple):
@@ -37,8 +43,13 @@ class Step(NamedTuple):
     @property
     def signature(self) -> tuple[int, bool]:
         """The count of unstable eigenvalues, and whether the parameter is rising."""
-        unstable = self.eigenvalues.real > 1e-13 * np.abs(self.eigenvalues)
+        unstable = self.eigenvalues.real > _ROUNDING * np.abs(self.eigenvalues)
         return int(unstable.sum()), bool(self.tangent[-1] > 0)
+
+    @property
+    def is_stable(self) -> bool:
+        """Whether every real part is clearly negative."""
+        return bool(np.all(self.eigenvalues.real < -_ROUNDING * np.abs(self.eigenvalues)))
 
     @property
     def damping(self) -> float:
@@ -52,7 +63,7 @@ class Equations:
 
     def __init__(self, system: System, parameter: sp.Symbol, low: float, high: float) -> None:
         self.system, self.low, self.high = system, low, high
-        self.deadline = time.process_time() + _SECONDS
+        self.steps_left = _ALL_STEPS / (1 + (len(system.states) / 30) ** 2)
         self.unit = low if low > 0 else 1e-6 * max(-low, abs(high))
         rows = (*system.rates.values(), *system.plane)
         #: A branch this steep has reached the boundary. Functions are less accurate near it.
@@ -122,7 +133,7 @@ class Tracer:
             try:
                 change, tangent = np.linalg.solve(matrix / sizes, right / sizes).T
                 length = np.abs(change).max()
-                if length < 1e-12 or last / 4 < length < 1e-7:
+                if length < _CONVERGED or last / 4 < length < _NOISE:
                     reduced = self.equations.system.restrict(slopes[: len(state), :-1])
                     tangent = tangent / np.linalg.norm(tangent)
                     return Step(place, tangent, float(value), state, quick_eigenvalues(reduced))
@@ -133,21 +144,15 @@ class Tracer:
             place, last = place + change, length
         return None
 
-    def at(self, guess: Array) -> Step | None:
-        """Find the equilibrium near a guess, at the guess's own value of the parameter."""
-        with np.errstate(all="ignore"):
-            return self._correct(guess, self._along)
-
     def trace(self) -> list[Step]:
         """Give the branch from end to end, with its events; nothing if the seed is singular."""
-        seed = self.at(self._seed)
+        seed = self._correct(self._seed, self._along)
         if seed is None:
             return []
-        with np.errstate(all="ignore"):
-            forward = list(self._walk(seed))
-            if forward and forward[-1].place is seed.place:
-                return [seed, *forward]
-            backward = list(self._walk(seed._replace(tangent=-seed.tangent)))
+        forward = list(self._walk(seed))
+        if forward and forward[-1].place is seed.place:
+            return [seed, *forward]
+        backward = list(self._walk(seed._replace(tangent=-seed.tangent)))
         return [*reversed(backward), seed, *forward]
 
     def _longest(self, step: Step) -> float:
@@ -159,11 +164,12 @@ class Tracer:
     def _walk(self, seed: Step) -> Iterator[Step]:
         here, length, upright, travelled = seed, self._longest(seed) / 8, 0, 0.0
         for _ in range(_MOST_STEPS):
-            if time.process_time() > self.equations.deadline:
+            self.equations.steps_left -= 1
+            if self.equations.steps_left < 0:
                 break
             end = self._ends[bool(here.tangent[-1] > 0)]
             to_end = (end - here.place[-1]) / here.tangent[-1]
-            if to_end < 1e-11:
+            if to_end < _LOCATED:
                 return
             length = min(length, self._longest(here))
             is_last = to_end <= length
@@ -173,7 +179,7 @@ class Tracer:
             )
             if there is None or not self._is_smooth(here, there, guess, length):
                 length = min(length, to_end) / 2
-                if length > 1e-9:
+                if length > _SHORTEST:
                     continue
                 if min(abs(here.place[-1] - edge) for edge in self._ends) < 1e-5:
                     return
@@ -187,17 +193,17 @@ class Tracer:
             yield from self._events(here, there)
             yield there
             upright = upright + 1 if abs(there.tangent[-1]) < self.equations.upright else 0
-            if closes or is_last or upright == 3 or np.abs(there.place).max() > 300:
+            if closes or is_last or upright == 3 or np.abs(there.place).max() > _LARGEST_LOG:
                 return
             here, length, travelled = there, length * 1.5, travelled + length
         self.stalled.append(here.parameter)
 
     def _is_smooth(self, here: Step, there: Step, guess: Array, length: float) -> bool:
         """Refuse a step that may have jumped branches, or passed over a pair of Hopf points."""
-        if not self._ends[0] - 1e-12 <= there.place[-1] <= self._ends[1] + 1e-12:
+        if not self._ends[0] - _CONVERGED <= there.place[-1] <= self._ends[1] + _CONVERGED:
             return False
-        if length < 1e-6:  # a corner, as min and max make
-            return bool(np.linalg.norm(there.place - guess) < 1e-4)
+        if length < _CORNER:
+            return bool(np.linalg.norm(there.place - guess) < 100 * _CORNER)
         if np.linalg.norm(there.place - guess) > 0.1 * length:
             return False
         nearest = min(abs(here.damping), abs(there.damping))
@@ -220,18 +226,18 @@ class Tracer:
             ):
                 return
             high, event = span, there
-            while high - low > 1e-11 and (middle := point((low + high) / 2)):
+            while high - low > _LOCATED and (middle := point((low + high) / 2)):
                 if middle.signature == before.signature:
                     low = (low + high) / 2
                 else:
                     high, event = (low + high) / 2, middle
-            low = min(high + 1e-6, span)
+            low = min(high + _CORNER, span)
             after = point(low) or there
             if after.signature[1] != before.signature[1]:
                 yield event._replace(event="fold")
             elif after.signature != before.signature:
                 is_hopf = (
-                    abs(event.damping) < 1e-5
+                    abs(event.damping) < _ON_THE_AXIS
                     and (after.signature[0] - before.signature[0]) % 2 == 0
                 )
                 yield event._replace(event="hopf" if is_hopf else "branch")

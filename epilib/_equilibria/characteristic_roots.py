@@ -1,7 +1,5 @@
 """Stability of an equilibrium of a model with lags, from its characteristic equation."""
 
-from __future__ import annotations
-
 import math
 import numbers
 from collections.abc import Mapping
@@ -17,8 +15,7 @@ from epilib._model.expression import TIME
 from epilib._model.model import Model
 from epilib._model.names import not_among
 from epilib._model.numeric import compile_function, jacobian
-from epilib._typeset.latex import latex_number
-from epilib._typeset.text import markdown_table, number, text_table
+from epilib._typeset.shown import Block, Shown, Table
 
 _AT_REST = 1e-6  # an equilibrium's rates may be this share of the flows that make them up
 _ON_THE_AXIS = 1e-9  # a real part counts as zero below this share of the root's scale
@@ -26,7 +23,7 @@ _ROUNDING = 1e-14  # and below this share it is given as zero
 
 
 @dataclass(frozen=True, repr=False)
-class CharacteristicRoots:
+class CharacteristicRoots(Shown):
     """The rightmost roots of a characteristic equation.
 
     Attributes
@@ -45,16 +42,9 @@ class CharacteristicRoots:
     stability: str
     warnings: tuple[str, ...] = ()
 
-    def __repr__(self) -> str:
-        rows = [[number(z)] for z in self.roots]
-        return "\n".join([self._title(), text_table(["Rightmost roots"], rows), *self.warnings])
-
-    def _repr_markdown_(self) -> str:
-        table = markdown_table(["Rightmost roots"], [[f"${latex_number(z)}$"] for z in self.roots])
-        return "\n\n".join([self._title(), table, *self.warnings])
-
-    def _title(self) -> str:
-        return f"The equilibrium is {self.stability}."
+    def _blocks(self) -> list[Block]:
+        table = Table(["Rightmost roots"], [[root] for root in self.roots])
+        return [f"The equilibrium is {self.stability}.", table, *self.warnings]
 
 
 def characteristic_roots(

@@ -3,18 +3,17 @@
 import contextlib
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import partial
 
 import sympy as sp
-from sympy.polys.polyerrors import HeuristicGCDFailed
 
-from epilib._algebra.budget import within
-from epilib._algebra.elimination import eliminant, without_common_factor
+from epilib._algebra.elimination import Elimination
 from epilib._algebra.faces import faces
 from epilib._algebra.polynomials import Polynomials
 from epilib._algebra.precise import Real
-from epilib._algebra.solutions import face_of
+from epilib._algebra.ring import by_power
+from epilib._algebra.solutions import EXACT_WORK
 from epilib._algebra.symbolic import factored, natural_signs, size, with_values, zeros
+from epilib._algebra.work import TooLargeError, Work
 from epilib._equilibria.equilibria import all_solutions
 from epilib._model.errors import ModelError
 from epilib._model.model import Model
@@ -23,7 +22,6 @@ from epilib._model.text import plain
 from epilib._structure.system import System, system_of
 from epilib._typeset.shown import Block, Formula, Shown, notes
 
-_SECONDS = 1.5
 _LONGEST = 900
 _MOST_TERMS = 400
 _HIGHEST_DEGREE = 4
@@ -107,11 +105,11 @@ def endemic_polynomial(model: Model, variable: str | None = None) -> EndemicPoly
     symbol = sp.Symbol(name)
     defining = [symbol - model.definitions[name]] if name in model.definitions else []
     try:
-        numeric = within(_SECONDS, lambda: _eliminate(system, symbol, defining, system.values))
-    except HeuristicGCDFailed:
-        numeric = None
-    if numeric is None:
-        raise ModelError("the endemic polynomial is out of reach; the equilibria come from numbers")
+        numeric = _eliminate(system, symbol, defining, system.values)
+    except TooLargeError:
+        raise ModelError(
+            "the endemic polynomial is out of reach; the equilibria come from numbers"
+        ) from None
     coefficients = _in_symbols(system, symbol, defining, numeric)
     warnings = []
     if coefficients is None:
@@ -178,29 +176,30 @@ def _eliminate(
         for equation in [*needed, *system.rates.values()]
     ]
     parameters = sorted(set().union(*(e.free_symbols for e in equations)) - set(unknowns), key=str)
-    polys = Polynomials(equations, unknowns, parameters)
+    polys = Polynomials(equations, unknowns, Work(EXACT_WORK / 4), parameters)
     if polys.functions:
         raise ModelError(
             "there is no endemic polynomial, since the rates are not rational functions"
         )
     some = [unknowns.index(state) for state in system.infected]
-    every = faces([*polys.equations, *polys.definitions], polys.ring.ngens, polys.nonzero, some)
-    zero = next((zero for zero in every if unknowns.index(kept) not in zero), None)
-    face = None if zero is None else face_of(polys, zero, len(needed))
-    index = unknowns.index(kept)
-    poly = face and eliminant(
-        face.equations, [i for i, s in face.symbols.items() if s not in parameters], index
-    )
-    if not poly or not poly.degree(index):
+    index, poly = unknowns.index(kept), None
+    zero = next((zero for zero in faces(polys, some) if index not in zero), None)
+    if zero is not None and (face := polys.face(zero, len(needed))):
+        present = [i for i, s in face.symbols.items() if s not in parameters]
+        for steps in Elimination(polys.ring, index).cases(face.equations, present):
+            if steps[0].unknown == index and steps[0].equations:
+                poly = steps[0].equations[0]
+                break
+    if not poly:
         raise ModelError(
             "there is no endemic polynomial, since the equations allow no isolated endemic state"
         )
-    parts = [poly.coeff_wrt(index, k) for k in range(poly.degree(index), -1, -1)]
+    parts = by_power(poly, index)[::-1]
     if sum(map(len, parts)) > _MOST_TERMS:
         raise ModelError("the endemic polynomial is too long to read")
     meanings = {letter: atom for atom, letter in letters.items()}
-    coefficients = [part.as_expr(*polys.symbols) for part in without_common_factor(parts)]
-    return [factored(c, 0.2).xreplace(meanings) for c in coefficients]
+    coefficients = map(polys.ring.expr, parts)
+    return [factored(c).xreplace(meanings) for c in coefficients]
 
 
 def _in_symbols(
@@ -209,8 +208,8 @@ def _in_symbols(
     """Give the shortest symbolic polynomial that has the numerical one as a factor, if any."""
     forms = []
     for sums in (True, False) if len(numeric) <= _HIGHEST_DEGREE + 1 else ():
-        with contextlib.suppress(ModelError, HeuristicGCDFailed):
-            form = within(_SECONDS / 2, partial(_eliminate, system, kept, defining, {}, sums))
+        with contextlib.suppress(ModelError, TooLargeError):
+            form = _eliminate(system, kept, defining, {}, sums)
             if form and _has_factor([with_values(c, system.values) for c in form], numeric):
                 forms.append(form)
     best = min(forms, key=lambda form: (len(form), sum(map(size, form))), default=None)

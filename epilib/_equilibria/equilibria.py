@@ -9,7 +9,7 @@ import sympy as sp
 
 from epilib._algebra.eigenvalues import Stability, spectrum
 from epilib._algebra.precise import Point, independent_rows, is_finite
-from epilib._algebra.solutions import SECONDS, Solution, Solutions, nonnegative_solutions
+from epilib._algebra.solutions import EXACT_WORK, Solution, Solutions, nonnegative_solutions
 from epilib._algebra.symbolic import with_values, zeros
 from epilib._model.errors import ModelError
 from epilib._model.model import Model
@@ -153,7 +153,7 @@ def equilibria(model: Model) -> Equilibria:
     return Equilibria(tuple(items), not solutions.doubt, (*system.notes, *warnings))
 
 
-def all_solutions(system: System, seconds: float = SECONDS) -> Solutions:
+def all_solutions(system: System, exact_work: float = EXACT_WORK) -> Solutions:
     """Solve for the equilibria to 80 digits."""
     has_rest = bool(system.infected) and not seeding(system)
     rest = system.once(all_disease_free) if has_rest else Solutions()
@@ -163,7 +163,7 @@ def all_solutions(system: System, seconds: float = SECONDS) -> Solutions:
         implied=[with_values(rate, system.values) for rate in system.rates.values()],
         some=system.infected if has_rest else (),
         guess=_guess(system, rest),
-        seconds=seconds,
+        exact_work=exact_work,
     )
     found = [_representative(system, solution) for solution in rest.found] + others.found
     found = [one for one in found if not any(_borders(system, one, other) for other in found)]
@@ -172,7 +172,7 @@ def all_solutions(system: System, seconds: float = SECONDS) -> Solutions:
         present = [solution.point[state] for state in system.infected]
         return [sum(map(bool, present)), sum(present), *(-v for v in solution.point.values())]
 
-    return Solutions(sorted(found, key=order), rest.doubt or others.doubt)
+    return Solutions(sorted(found, key=order), rest.doubt or others.doubt, rest.work + others.work)
 
 
 def _guess(system: System, rest: Solutions) -> dict[sp.Symbol, float]:

@@ -1,19 +1,24 @@
 """The Routh-Hurwitz test."""
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
+import flint
 import numpy as np
 import sympy as sp
 from sympy.polys.matrices import DomainMatrix
 
-from epilib._algebra.budget import within
-from epilib._algebra.precise import Array, fraction, independent_rows, mp
+from epilib._algebra.eigenvalues import characteristic_polynomial, exact
+from epilib._algebra.precise import Array, independent_rows, mp
 from epilib._algebra.sign import sign
 from epilib._algebra.symbolic import factored
 from epilib._model.errors import ModelError, SolverError
 from epilib._typeset.shown import Block, Formula, Shown, Table
+
+_MOST_ROWS = 60
+_MOST_TERMS = 200_000  # as bounded beforehand; that allows ten coefficients in symbols
 
 
 @dataclass(frozen=True, repr=False)
@@ -83,40 +88,53 @@ def routh_hurwitz(polynomial: Iterable[Any] | sp.MatrixBase | sp.Poly) -> RouthH
     entries = np.array(
         given.tolist() if isinstance(given, sp.MatrixBase) else list(given), dtype=object
     )
-    exact = [_exact(entry) for entry in entries.flat]
+    exprs = [_expression(entry) for entry in entries.flat]
     is_matrix = entries.ndim == 2 and entries.shape[0] == entries.shape[1] > 0
-    if not is_matrix and (entries.ndim != 1 or len(exact) < 2 or exact[0] == 0):
+    if not is_matrix and (entries.ndim != 1 or len(exprs) < 2 or exprs[0] == 0):
         raise ModelError(
             "give a square matrix, or two or more coefficients with a non-zero first one"
         )
-    result = within(20, lambda: _test(_characteristic(exact, len(entries)) if is_matrix else exact))
-    if result is None:
-        raise SolverError(
-            "the Hurwitz determinants are out of reach; put in numbers for some symbols"
-        )
-    if all(e.is_number for e in exact) and any(sp.sympify(e).has(sp.Float) for e in entries.flat):
-        floats = (tuple(map(float, part)) for part in (result.coefficients, result.determinants))
-        return RouthHurwitz(next(floats), next(floats), result.stable)
+    result = _test(characteristic(sp.Matrix(*entries.shape, exprs)) if is_matrix else exprs)
+    if all(e.is_number for e in exprs) and any(sp.sympify(e).has(sp.Float) for e in entries.flat):
+        coefficients = tuple(map(float, result.coefficients))
+        return RouthHurwitz(coefficients, tuple(map(float, result.determinants)), result.stable)
     return result
 
 
-def _exact(entry: object) -> sp.Expr:
+def _expression(entry: object) -> sp.Expr:
+    """Read an entry, taking each float as the decimal that it prints as."""
     try:
         expr = sp.sympify(entry, strict=True)
     except sp.SympifyError:
         expr = sp.nan
     if not isinstance(expr, sp.Expr) or expr.has(sp.nan, sp.I, sp.oo, -sp.oo, sp.zoo):
         raise ModelError(f"{entry!r} is neither a finite real number nor a sympy expression")
-    return expr.xreplace(
-        {x: sp.Rational(str(x) if x._prec > 53 else repr(float(x))) for x in expr.atoms(sp.Float)}
-    )
+
+    def decimal(number: sp.Float) -> str:
+        digits = str(number)  # a double prints only 15 of them
+        return repr(float(number)) if digits == str(sp.Float(float(number))) else digits
+
+    return expr.xreplace({x: sp.Rational(decimal(x)) for x in expr.atoms(sp.Float)})
 
 
-def _characteristic(entries: list[sp.Expr], count: int) -> list[sp.Expr]:
-    letters = [entry if entry.is_Atom else sp.Dummy() for entry in entries]
-    meanings = dict(zip(letters, entries, strict=True))
-    matrix = DomainMatrix.from_Matrix(sp.Matrix(count, count, letters))
-    return [factored(matrix.domain.to_sympy(c).xreplace(meanings)) for c in matrix.charpoly()]
+def characteristic(matrix: sp.MatrixBase) -> list[sp.Expr]:
+    """Give the coefficients of the characteristic polynomial, the highest first."""
+    letters = [entry if entry.is_Atom else sp.Dummy() for entry in matrix]
+    meanings = dict(zip(letters, matrix, strict=True))
+    lettered = _within_reach(sp.Matrix(*matrix.shape, letters))
+    return [factored(lettered.domain.to_sympy(c).xreplace(meanings)) for c in lettered.charpoly()]
+
+
+def _within_reach(matrix: sp.Matrix) -> DomainMatrix:
+    """Refuse a matrix of letters and numbers whose minors could have too many terms."""
+    by_rows = math.prod(1 + sum(not entry.is_Rational for entry in row) for row in matrix.tolist())
+    by_letters = math.comb(matrix.rows + len(matrix.free_symbols), matrix.rows)
+    if matrix.rows > _MOST_ROWS or min(by_rows, by_letters) > _MOST_TERMS:
+        raise SolverError(
+            "the Hurwitz determinants are out of reach; put in numbers for some symbols, or take "
+            "a smaller block"
+        )
+    return DomainMatrix.from_Matrix(matrix)
 
 
 def _test(coefficients: list[sp.Expr]) -> RouthHurwitz:
@@ -138,22 +156,18 @@ def _test(coefficients: list[sp.Expr]) -> RouthHurwitz:
 
 def numeric_test(matrix: Array) -> RouthHurwitz:
     """Test a matrix of 80-digit numbers, in which a rounded zero must still count as zero."""
-    exact = DomainMatrix.from_list([list(map(fraction, row)) for row in matrix], sp.QQ).charpoly()
-    coefficients = [fraction(mp.mpf(int(c.numerator)) / int(c.denominator)) for c in exact]
+    polynomial = characteristic_polynomial(matrix).coeffs()[::-1]
     lost = len(matrix) - len(independent_rows(matrix))
-    coefficients[len(coefficients) - lost :] = [sp.QQ(0)] * lost
-    hurwitz = DomainMatrix.from_list(_hurwitz(coefficients), sp.QQ)
-    scale, whole = hurwitz.clear_denoms(convert=True)
-    minors = [
-        mp.mpf(int(whole[:k, :k].det())) / int(scale.element) ** k
-        for k in range(1, len(matrix) + 1)
-    ]
-    values = tuple(float(mp.mpf(int(c.numerator)) / int(c.denominator)) for c in coefficients)
-    return RouthHurwitz(values, tuple(map(float, minors)), all(minor > 0 for minor in minors))
+    values = [mp.mpf(int(c.p)) / int(c.q) for c in polynomial[: len(polynomial) - lost]]
+    values += [mp.zero] * lost
+    hurwitz = np.array(_hurwitz(list(map(exact, values))), dtype=object)
+    minors = [flint.fmpq_mat(hurwitz[:k, :k].tolist()).det() for k in range(1, len(values))]
+    determinants = tuple(float(mp.mpf(int(minor.p)) / int(minor.q)) for minor in minors)
+    return RouthHurwitz(tuple(map(float, values)), determinants, all(m > 0 for m in minors))
 
 
 def _minors(coefficients: list[sp.Expr]) -> list[sp.Expr]:
-    hurwitz = DomainMatrix.from_Matrix(sp.Matrix(_hurwitz(coefficients)))
+    hurwitz = _within_reach(sp.Matrix(_hurwitz(coefficients)))
     minors = (hurwitz[:k, :k].det() for k in range(1, len(coefficients)))
     return [factored(hurwitz.domain.to_sympy(minor)) for minor in minors]
 

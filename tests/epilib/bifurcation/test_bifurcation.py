@@ -1,5 +1,6 @@
 """Thresholds, folds and Hopf points against closed forms and published values."""
 
+import re
 from pathlib import Path
 
 import numpy as np
@@ -122,8 +123,16 @@ def test_a_threshold_out_of_reach_or_out_of_bounds_is_reported():
         assert epilib.critical_value(leaky, "e") == pytest.approx(1.5)
 
 
-def test_a_diagram_that_runs_out_of_time_says_so(monkeypatch):
-    monkeypatch.setattr("epilib._bifurcation.continuation._SECONDS", -1)
+def test_a_diagram_that_runs_out_of_steps_says_so(monkeypatch):
+    monkeypatch.setattr("epilib._bifurcation.continuation._ALL_STEPS", 0)
     diagram = epilib.bifurcation(Model("I' = b*(1 - I)*I - I", {"b": 2}), "b", 0.5, 3)
     assert diagram.critical_value == pytest.approx(1)
     assert "ran out" in diagram.warnings[0]
+
+
+def test_a_diagram_shows_its_points_and_what_it_lacks():
+    shown = repr(epilib.bifurcation(epilib.load(MODELS / "arino.toml"), "phi", 0.001, 0.3))
+    assert re.search(r"R0 = 1 +0\.025\d+ +1\n +fold +0\.150", shown)
+    assert "backward" in shown
+    shown = repr(epilib.bifurcation(Model("I' = b*(1 - I)*I - I", {"b": 2}), "b", 2, 3))
+    assert "R0 does not cross 1 in this range.\nNo fold or Hopf point was found." in shown

@@ -1,7 +1,6 @@
 """Equilibria, their stability, the endemic polynomial and Routh-Hurwitz."""
 
 import pickle
-import time
 
 import numpy as np
 import pytest
@@ -10,7 +9,6 @@ import sympy as sp
 
 import epilib
 from epilib import Model, ModelError
-from epilib._algebra.budget import within
 
 SIRS = "S' = w*R - b*S*I; I' = b*S*I - g*I; R' = g*I - w*R"
 
@@ -133,16 +131,6 @@ def test_routh_hurwitz_in_symbols_and_on_the_boundary():
             epilib.routh_hurwitz(bad)
 
 
-def test_endless_work_is_stopped_and_quick_work_is_not():
-    def endless():
-        while True:
-            time.process_time()
-
-    assert within(0.05, endless) is None
-    assert within(0.05, lambda: within(60, endless) or "went on") is None
-    assert within(60, lambda: "done") == "done"
-
-
 @pytest.mark.parametrize("force", ["log(1 + {})", "(1 - exp(-{}))"])
 def test_a_saturating_force_is_followed_to_the_threshold_in_any_units(force):
     infections = f"{force.format('b*I/1e9')}*S"
@@ -166,3 +154,16 @@ def test_a_law_whose_weights_are_parameters_says_so():
     assert any("weights" in warning for warning in epilib.equilibria(given).warnings)
     fixed = given.replace(equations=equations.replace("k", "3"))
     assert not any("weights" in warning for warning in epilib.equilibria(fixed).warnings)
+
+
+def test_routh_hurwitz_reads_a_float_as_the_decimal_that_it_prints_as():
+    assert epilib.routh_hurwitz([1, 1, 0.1 + 0.2, 0.3]).stable is True
+    assert epilib.routh_hurwitz([1, 1, sp.Float("0.3" + "0" * 25 + "1", 40), 0.3]).stable is True
+    assert epilib.routh_hurwitz([1, 1, sp.Float("0.3", 40), 0.3]).stable is False
+
+
+def test_characteristic_roots_show_as_every_result_does():
+    found = epilib.characteristic_roots(Model("x' = -2*x"), {"x": 0})
+    assert repr(found).split("\n")[0] == "The equilibrium is stable."
+    assert "$-2$" in found._repr_markdown_()
+    assert "tabular" in found.latex()
