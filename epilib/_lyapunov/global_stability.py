@@ -1,0 +1,235 @@
+"""Decide whether one equilibrium attracts every start that has infection."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+import sympy as sp
+
+from epilib._algebra.symbolic import size, with_values
+from epilib._equilibria.equilibria import Equilibria, equilibria
+from epilib._lyapunov import proof as written
+from epilib._lyapunov.check import Proof, Table, Term
+from epilib._lyapunov.prover import Prover
+from epilib._lyapunov.setting import eliminations
+from epilib._lyapunov.witness import Witness, among_equilibria, on_continuum
+from epilib._model.errors import ModelError
+from epilib._model.model import Model
+from epilib._model.sections import as_input
+from epilib._r0.next_generation import next_generation
+from epilib._structure.system import System, names, system_of
+from epilib._typeset import shown
+from epilib._typeset.latex import AT_REST, ENDEMIC
+from epilib._typeset.shown import Block, Shown, notes
+
+_MOST_STATES = 30  # for a witness, which needs the equilibria
+_MOST_PROVED, _LONGEST = 12, 400  # states, and symbols in all rates, for a proof
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class GlobalStability(Shown):
+    """The result of `global_stability`. It shows as the proof, the witness, or what was tried.
+
+    Attributes
+    ----------
+    verdict : {"proved", "disproved", "unknown"}
+        Whether one equilibrium attracts every start that has infection.
+    reason : str
+        The statement that was proved, the witness, or what was tried.
+    equilibrium : int or None
+        The index, in `equilibria`, of the one that was proved to attract.
+    scope : {"all parameters", "these values"} or None
+        For which parameters the verdict holds. `reason` gives the conditions, such as R0 < 1.
+    lyapunov : sympy.Expr or None
+        The Lyapunov function. The endemic value of a state ``S`` is the symbol ``S_star``.
+    lyapunov_at_values : sympy.Expr or None
+        The same, in states and numbers alone.
+    region_at_values : tuple of sympy relations
+        With non-negativity, a region that solutions approach, and on which it does not rise.
+    witness : tuple of mapping of str to float
+        The states that disprove global stability.
+    warnings : tuple of str
+        What was assumed.
+    """
+
+    verdict: Literal["proved", "disproved", "unknown"]
+    reason: str
+    equilibrium: int | None = None
+    scope: Literal["all parameters", "these values"] | None = None
+    lyapunov: sp.Expr | None = None
+    lyapunov_at_values: sp.Expr | None = None
+    region_at_values: tuple[sp.Rel, ...] = ()
+    witness: tuple[Mapping[str, float], ...] = ()
+    warnings: tuple[str, ...] = ()
+    _argument: tuple[Block, ...] = field(default=())
+
+    def _blocks(self) -> list[Block]:
+        opening = {
+            "proved": "Proved: ",
+            "disproved": "Disproved: no one equilibrium attracts every start that has infection. "
+            "At the given parameter values, ",
+            "unknown": "Global stability is not decided: ",
+        }
+        return [f"{opening[self.verdict]}{self.reason}.", *self._argument, *notes(self.warnings)]
+
+    def to_dict(self) -> dict[str, Any]:
+        """Give the result as plain data, as ``epilib analyze --json`` prints it.
+
+        Returns
+        -------
+        dict
+        """
+        functions = {"lyapunov": self.lyapunov, "lyapunov_at_values": self.lyapunov_at_values}
+        return {
+            **{key: getattr(self, key) for key in ("verdict", "equilibrium", "scope", "reason")},
+            **{key: None if f is None else as_input(f) for key, f in functions.items()},
+            "region_at_values": [
+                f"{as_input(side.lhs)} {side.rel_op} {as_input(side.rhs)}"
+                for side in self.region_at_values
+            ],
+            "witness": list(map(dict, self.witness)),
+        }
+
+
+def global_stability(model: Model) -> GlobalStability:
+    """Prove or disprove that one equilibrium attracts every start that has infection.
+
+    A search proposes a Lyapunov function, and the verdict is "proved" only if a separate, exact
+    check confirms each step of the proof. Local stability alone never gives that verdict.
+
+    Parameters
+    ----------
+    model : Model
+
+    Returns
+    -------
+    GlobalStability
+        With the verdict "unknown" for a model that is out of reach, such as one with a delay.
+
+    Examples
+    --------
+    >>> sis = Model("I' = beta*(1 - I)*I - gamma*I", {"beta": 0.5, "gamma": 0.2})
+    >>> result = global_stability(sis)
+    >>> result.verdict, result.equilibrium, result.scope
+    ('proved', 1, 'all parameters')
+    """
+    if not isinstance(model, Model):
+        raise TypeError(f"expected a Model, not {type(model).__name__}; see epilib.load")
+    obstacles = {
+        f"more than {_MOST_STATES} states": len(model.states) > _MOST_STATES,
+        "events": bool(getattr(model, "events", ())),
+    }
+    if not any(obstacles.values()):
+        obstacles["a delay"] = bool(model.lags)
+        obstacles["rates that depend on the time"] = model.rhs.has(sp.Symbol("t"))
+        obstacles["rates that jump"] = model.rhs.has(sp.Piecewise, sp.floor)
+    for obstacle in (text for text, is_there in obstacles.items() if is_there):
+        return GlobalStability("unknown", f"nothing was tried, since the model has {obstacle}")
+    try:
+        return system_of(model).once(_decide)
+    except ModelError as error:
+        return GlobalStability("unknown", f"nothing was tried, since {error}")
+
+
+def _decide(system: System) -> GlobalStability:
+    if not system.infected:
+        return GlobalStability("unknown", "nothing was tried, since no state is infected")
+    points = equilibria(system.model)
+    forces = {x: rate for x, rate in system.new_infections.items() if rate != 0}
+    if witness := _witness(system, points, forces):
+        rows = [[x, *(state[x.name] for state in witness.states.values())] for x in system.states]
+        return GlobalStability(
+            "disproved",
+            witness.reason,
+            scope="these values",
+            witness=tuple(witness.states.values()),
+            warnings=tuple(system.notes),
+            _argument=(shown.Table(["State", *witness.states], rows),) * bool(witness.states),
+        )
+    hopeful = [k for k, p in enumerate(points) if p.stability != "unstable" and not p.dimension]
+    if not hopeful:
+        reason = "no isolated equilibrium was found that could attract, and no witness"
+    elif len(system.states) > _MOST_PROVED or sum(map(size, system.rates.values())) > _LONGEST:
+        reason = "no witness was found, and the model is too large to search for a proof"
+    else:
+        prover = Prover(system, hopeful[-1])
+        if proof := prover.proof():
+            return _proved(system, proof, hopeful[-1])
+        reason = f"no witness was found, and no proof for equilibrium {hopeful[-1] + 1}. "
+        reason += prover.account()
+    return GlobalStability("unknown", reason, warnings=tuple(system.notes))
+
+
+def _witness(system: System, points: Equilibria, forces: Table) -> Witness | None:
+    rates = {x: with_values(rate, system.values) for x, rate in system.rates.items()}
+    plane = [with_values(law, system.values) for law in system.plane]
+    found = among_equilibria(points, rates, system.infected, forces)
+    if not found and any(point.dimension for point in points):
+        for eliminated in eliminations(plane, system.states, system.infected):
+            return on_continuum(rates, eliminated, system.infected)
+    return found
+
+
+def _proved(system: System, proof: Proof, index: int) -> GlobalStability:
+    claim = proof.certificate
+    numbers = {**system.values, **{s: sp.Float(value, 17) for s, value in claim.near.items()}}
+    kind = equilibria(system.model)[index].kind
+    mark = AT_REST if kind == "disease-free" else ENDEMIC
+    margin = 1 - sp.Symbol("R_0")
+    if claim.margin is not None and next_generation(system.model).r0 != 1 - claim.margin:
+        margin = 1 - sp.Symbol("R_0") ** 2
+    warnings = [*system.notes]
+    if proof.seeds and (idle := [x for x in system.infected if x not in proof.seeds]):
+        warnings.append(f"a start whose only infection is in {names(idle)} is not covered")
+    if proof.needed or len(claim.limits) > len(claim.eliminated):
+        warnings.append(f"global stability is proved only for {written.starts(proof)}")
+    stars = {s: sp.Symbol(f"{x}_star") for x, s in claim.point.items() if s in claim.near}
+    return GlobalStability(
+        "proved",
+        f"the {kind} equilibrium is globally asymptotically stable {written.scope(proof)}; it "
+        f"attracts {written.starts(proof)}",
+        index,
+        "all parameters" if proof.is_general else "these values",
+        _function(claim.function, claim.point, stars),
+        _function(claim.function, claim.point, numbers).evalf(17),
+        _region(proof, numbers),
+        warnings=tuple(warnings),
+        _argument=tuple(written.Writer(proof, system.values, margin, mark).blocks()),
+    )
+
+
+def _function(terms: Sequence[Term], point: Table, numbers: Table) -> sp.Expr:
+    parts = []
+    for term in terms:
+        x, rest = term.argument, term.argument.xreplace(point).xreplace(numbers)
+        weight = term.weight * term.factor
+        if term.shape == "log":
+            weight, shape = weight / x.xreplace(point), x - rest - rest * sp.log(x / rest)
+        else:
+            shape = (x - rest) ** 2 if term.shape == "square" else x
+        parts.append(weight.xreplace(numbers) * shape)
+    return sp.Add(*parts)
+
+
+def _region(proof: Proof, numbers: Table) -> tuple[sp.Rel, ...]:
+    claim = proof.certificate
+
+    def relation(left: sp.Expr, sign: str, right: sp.Expr) -> sp.Rel:
+        left, right = left.xreplace(numbers), right.xreplace(numbers)
+        return sp.Rel(left, right if right.is_Integer else right.evalf(17), sign)
+
+    found = [relation(x, "==", rest) for x, rest in claim.eliminated.items()]
+    for limit in (e for e in claim.limits if e not in claim.eliminated.values()):
+        top = limit.xreplace(dict.fromkeys(claim.point, sp.S.Zero))
+        found.append(relation(top - limit, "<=", top))
+    # Bounds from both sides can leave a mere plane, so the side that the proof needs goes alone.
+    used = [term.argument for term in claim.descent]
+    for bound in proof.region.bounds:
+        total, level = bound.total, bound.level
+        if not bound.is_upper and total - level in used:
+            found.append(relation(total, ">=", level))
+        elif bound.is_upper and (
+            total - level not in used or any(level - x in used for x in (total, *total.args))
+        ):
+            found.append(relation(total, "<=", level))
+    return tuple(found)

@@ -1,0 +1,311 @@
+"""Write a checked proof out, as a textbook would."""
+
+import itertools
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+import sympy as sp
+
+from epilib._algebra.symbolic import factorisation, size, zeros
+from epilib._lyapunov.check import Proof, Table, Term
+from epilib._lyapunov.region import Bound
+from epilib._lyapunov.signs import is_zero
+from epilib._model.positivity import evident_sign
+from epilib._typeset.latex import latex
+from epilib._typeset.shown import Block, Formula
+
+_INLINE = 9  # symbols and numbers in a weight that stays in its term; a longer one gets a name
+_LONGEST = 150  # in a weight that anyone would read; a longer one is given as a number
+_DIGITS = 6
+_SIGNS = {"=": "=", "<=": r"\le", ">=": r"\ge"}
+_BECAUSE = {
+    "zero": "Each term of the derivative is zero, so",
+    "case": "A product is zero at all times only if one of its factors is. One case is",
+    "derivative": "This holds at all times, so we may differentiate it, and the equations give",
+    "linear": "Taken in turn, the equations for the following states are now linear and stable. "
+    "Each has just one solution that is bounded in the past:",
+}
+_END = (
+    "No other solution tends to the equilibrium backward in time, since the function would have "
+    "to rise from zero along it. So the equilibrium is stable too, and the proof is complete."
+)
+
+
+class Written(NamedTuple):
+    """Mathematics for a terminal, and in LaTeX."""
+
+    text: str
+    tex: str
+
+
+class Line(Formula):
+    """An equation or inequality whose two sides are already written."""
+
+    def as_row(self) -> tuple[str, str]:
+        """Typeset the two sides."""
+        return self.typeset, str(self.value)
+
+    def as_text(self) -> str:
+        """Write the line for a terminal."""
+        return f"  {self.text}"
+
+
+def _written(item: sp.Expr | Written) -> Written:
+    if isinstance(item, Written):
+        return item
+    long = {r: r.evalf(_DIGITS) for r in item.atoms(sp.Rational) if max(abs(r.p), r.q) > 999}
+    item = item.xreplace(long)
+    return Written(sp.sstr(item, full_prec=False), latex(item))
+
+
+def _filled(text: str, tex: str, *items: sp.Expr | Written) -> Written:
+    parts = list(map(_written, items))
+    return Written(text % tuple(p.text for p in parts), tex % tuple(p.tex for p in parts))
+
+
+def _line(left: sp.Expr | Written, sign: str, right: sp.Expr | Written) -> Line:
+    left, right = _written(left), _written(right)
+    return Line(f"{left.text} {sign} {right.text}", left.tex, f"{_SIGNS[sign]} {right.tex}")
+
+
+def _grouped(expr: sp.Expr) -> Written:
+    return _filled("(%s)", r"\left(%s\right)", expr) if expr.is_Add else _written(expr)
+
+
+def _gap(left: sp.Expr, right: Written) -> Written:
+    return _filled("(%s - %s)", r"\left(%s - %s\right)", left, right)
+
+
+def _rate(expr: sp.Expr) -> Written:
+    return _filled("%s'", "%s'", _grouped(expr))
+
+
+def _listed(items: Iterable[object], word: str = "and") -> str:
+    *most, last = map(str, items)
+    return f"{', '.join(most)} {word} {last}" if most else last
+
+
+def starts(proof: Proof) -> str:
+    """Say which starts the proof covers."""
+    claim = proof.certificate
+    conditions = [f"{x} > 0" for x in proof.needed]
+    if proof.seeds:
+        conditions.insert(0, _listed((f"{x} > 0" for x in proof.seeds), "or"))
+    conditions += [f"{x} = {rest}" for x, rest in claim.eliminated.items()]
+    conditions += [f"{e} >= 0" for e in claim.limits if e not in claim.eliminated.values()]
+    return "every non-negative start" + f" with {', and '.join(conditions)}" * bool(conditions)
+
+
+def scope(proof: Proof) -> str:
+    """Say for which parameters the proof holds."""
+    claim = proof.certificate
+    if not proof.is_general:
+        return "at the given parameter values"
+    conditions = [f"{1 - share} < 1" for share in claim.shares if not share.has(*claim.near)]
+    conditions += ["R0 < 1"] * (claim.margin is not None)
+    text = "for all positive parameters" + f" with {' and '.join(conditions)}" * bool(conditions)
+    inside = any(share.has(*claim.near) for share in claim.shares)
+    return text + (", whenever it exists" + " inside the region" * inside) * bool(claim.near)
+
+
+class Writer:
+    """Sets out the steps of one proof. `margin` stands for 1 - R0; `mark` ends S* or S0."""
+
+    def __init__(self, proof: Proof, values: Table, margin: sp.Expr, mark: str) -> None:
+        self.proof, self.claim, self.region = proof, proof.certificate, proof.region
+        signs = self.region.signs
+        self.meanings = {**signs.shares, signs.margin: margin}
+        self.numbers = {**values, **self.claim.near}
+        self.rest = {
+            x: v if v == 0 else sp.Symbol(f"{x}{mark}") for x, v in self.claim.point.items()
+        }
+        self.taken = {str(s).replace("_", "") for s in (*values, *self.region.rates)}
+        self.bracket = sp.Symbol(self._fresh(["g", "h", "psi", "Psi"], "g"))
+        self.names: dict[sp.Symbol, sp.Expr] = {}
+
+    def _fresh(self, wishes: Iterable[str], letter: str) -> str:
+        """Choose a name that the model does not use."""
+        names = itertools.chain(wishes, (f"{letter}_{k}" for k in itertools.count(1)))
+        name = next(name for name in names if name.replace("_", "") not in self.taken)
+        self.taken.add(name.replace("_", ""))
+        return name
+
+    def blocks(self) -> list[Block]:
+        """Give the whole proof."""
+        return [*self._equilibrium(), *self._region(), *self._function(), *self._lasalle(), _END]
+
+    def _constant(self, expr: sp.Expr) -> sp.Expr:
+        return self.region.signs.form(expr).xreplace(self.meanings)
+
+    def _equilibrium(self) -> list[Block]:
+        point, rates = self.claim.point, self.region.rates
+        shown: list[Block] = []
+        if self.claim.eliminated:
+            shown.append("The conserved total lets us drop an equation, by putting")
+            shown += [_line(x, "=", rest) for x, rest in self.claim.eliminated.items()]
+        if self.claim.fixed:
+            shown.append(f"Numbers are shown to {_DIGITS} digits; the proof uses exact fractions.")
+        if self.claim.near:
+            shown.append("The equilibrium. Its states, marked with a star, satisfy")
+            steady = [rate.xreplace(point) for x, rate in rates.items() if point[x] != 0]
+            shown += [_line(sp.S.Zero, "=", rate) for rate in steady]
+        elif filled := [x for x in point if point[x] != 0]:
+            shown.append("The equilibrium. It has")
+            shown += [_line(self.rest[x], "=", self._constant(point[x])) for x in filled]
+        if empty := [x for x in point if point[x] == 0]:
+            shown.append(f"At the equilibrium {' = '.join(map(str, empty))} = 0.")
+        return shown
+
+    def _region(self) -> list[Block]:
+        shown: list[Block] = ["Non-negativity. Where a state is zero, its rate is not negative:"]
+        for state, rate in self.region.rates.items():
+            left = _filled("%s' at %s = 0", r"\left.%s'\right|_{%s = 0}", state, state)
+            shown.append(_line(left, "=", rate.xreplace({state: 0})))
+        shown.append("So no solution leaves the non-negative states.")
+        for limit in self.claim.limits:
+            state = next(x for x in self.region.rates if limit.has(x))
+            edge = {state: sp.expand(state - limit / limit.diff(state))}
+            shown += [
+                f"Nor does {limit} turn negative, since where it is zero",
+                _line(_rate(limit), "=", self.region.rate_of(limit).xreplace(edge)),
+            ]
+        if not self.region.bounds:
+            return [*shown, "These inequalities define a bounded, positively invariant region."]
+        shown.append(
+            "A bounded region. Add the equations and drop the terms of known sign. Each line may "
+            "use the bounds that follow from those above it:"
+        )
+        shown += [self._comparison(bound) for bound in self.region.bounds]
+        shown.append(
+            "By comparison with these linear equations, every solution is bounded and approaches "
+            "the following region, and none leaves it:"
+        )
+        return shown + [
+            _line(self._total(b.total), "<=" if b.is_upper else ">=", self._constant(b.level))
+            for b in self.region.bounds
+        ]
+
+    def _comparison(self, bound: Bound) -> Line:
+        total = self._total(bound.total)
+        total = _filled("(%s)", r"\left(%s\right)", total) if bound.total.is_Add else total
+        parts = self._constant(bound.supply), _grouped(self._constant(bound.loss)), total
+        right = _filled("%s - %s*%s", r"%s - %s \, %s", *parts)
+        return _line(_filled("%s'", "%s'", total), "<=" if bound.is_upper else ">=", right)
+
+    def _total(self, total: sp.Expr) -> Written:
+        """Write a sum of states in the model's order."""
+        members = [x for x in self.region.rates if total.has(x)]
+        form = " + ".join(["%s"] * len(members))
+        return _filled(form, form, *members)
+
+    def _gathered(self) -> list[Term]:
+        """Join the terms of the derivative that differ only in front, where that keeps the sign."""
+        alike: dict[tuple[str, sp.Expr], list[Term]] = {}
+        for term in self.claim.descent:
+            alike.setdefault((term.shape, term.argument), []).append(term)
+        found = []
+        for terms in alike.values():
+            front = factorisation(sp.Add(*(term.weight * term.factor for term in terms)))
+            weight, factor = front.as_independent(*self.region.rates, as_Add=False)
+            is_clear = len(terms) > 1 and terms[0].shape == "plain" and evident_sign(factor) == 1
+            found += [terms[0]._replace(weight=weight, factor=factor)] if is_clear else terms
+        return found
+
+    def _weight(self, weight: sp.Expr, letter: str) -> sp.Expr:
+        """Give a short weight itself, and a name for a long one."""
+        if size(form := self._constant(weight)) <= _INLINE:
+            return form
+        name = next((n for n in self.names if self._constant(self.names[n]) == form), None)
+        name = name or sp.Symbol(self._fresh([], letter))
+        self.names[name] = weight
+        return name
+
+    def _term(self, term: Term, letter: str) -> Written:
+        argument, factor = term.argument, term.factor
+        at_rest = argument.xreplace(self.rest)
+        if term.shape == "log":
+            shape = _filled("%s(%s)", r"%s\left(%s\right)", self.bracket, argument / at_rest)
+            factor = at_rest if term in self.claim.function else factor
+        elif term.shape == "square":
+            gap = _grouped(argument) if at_rest == 0 else _gap(argument, _grouped(at_rest))
+            shape = _filled("%s**2", "{%s}^{2}", gap)
+        elif argument.is_Add and (level := argument.xreplace(zeros(self.rest))) != 0:
+            total, sign = level - argument, self.region.signs.always(level) or 1
+            is_attained = is_zero(argument.xreplace(self.claim.point))
+            level = (
+                sign * total.xreplace(self.rest) if is_attained else self._constant(sign * level)
+            )
+            shape = _gap(level, _grouped(total)) if sign == 1 else _gap(-total, _grouped(level))
+        else:
+            shape = _grouped(argument)
+        above, below = factor.as_numer_denom()
+        if term.shape == "square" and below != 1:
+            under = Written(_grouped(below).text, _written(below).tex)
+            factor, shape = above, _filled("%s/%s", r"\frac{%s}{%s}", shape, under)
+        front = self._weight(term.weight, letter) * factor
+        return shape if front == 1 else _filled("%s*%s", r"%s \, %s", _grouped(front), shape)
+
+    def _sum(self, terms: Sequence[Term], sign: str, letter: str) -> Written:
+        form = sign.strip("+") + f" {sign} ".join(["%s"] * len(terms))
+        return _filled(form, form, *(self._term(term, letter) for term in terms))
+
+    def _definitions(self, first: int) -> list[Block]:
+        shown: list[Block] = []
+        for name, weight in list(self.names.items())[first:]:
+            form, value = self._constant(weight), weight.xreplace(self.numbers).evalf(_DIGITS)
+            if size(form) > _LONGEST:
+                form = _filled("%s (too long to write)", r"%s \text{ (too long to write)}", value)
+            elif not self.proof.is_general:
+                form = _filled("%s = %s", "%s = %s", form, value)
+            shown.append(_line(name, "=", form))
+        return shown
+
+    def _function(self) -> list[Block]:
+        claim, letter = self.claim, Written(r"Lyap", r"\mathcal{L}")
+        shown: list[Block] = ["The Lyapunov function. Take"]
+        shown.append(_line(letter, "=", self._sum(claim.function, "+", "c")))
+        shown += self._definitions(0)
+        named = len(self.names)
+        if any(term.shape == "log" for term in claim.function):
+            left = _filled("%s(u)", "%s(u)", self.bracket)
+            shown.append(_line(left, "=", Written("u - 1 - ln(u)", r"u - 1 - \ln u")))
+            shown.append("The last is positive except at u = 1, and unbounded as u tends to 0.")
+        shown.append(
+            "Its derivative. Differentiate, use the equations of the equilibrium, and group:"
+        )
+        shown.append(
+            _line(_filled("%s'", "%s'", letter), "=", self._sum(self._gathered(), "-", "a"))
+        )
+        shown += self._definitions(named)
+        where = "under the stated conditions" if self.proof.is_general else "at the given values"
+        return [*shown, f"Every weight is positive {where}, so the function never rises."]
+
+    def _lasalle(self) -> list[Block]:
+        shown: list[Block] = [
+            "LaSalle's principle. Consider a solution that is bounded for all time, past and "
+            "future, and along which the derivative is zero."
+        ]
+        for _, run in itertools.groupby(
+            self.proof.steps, lambda s: id(s) if s.kind == "case" else s.kind
+        ):
+            steps = list(run)
+            shown.append(_BECAUSE[steps[0].kind])
+            for state, value in (pair for step in steps for pair in step.values.items()):
+                is_at_rest = is_zero(value - self.claim.point[state])
+                shown.append(_line(state, "=", self.rest[state] if is_at_rest else value))
+        shown.append(
+            "So the largest invariant set on which the derivative is zero is the equilibrium."
+        )
+        if any(term.shape == "log" for term in self.claim.function):
+            return [
+                *shown,
+                f"From {starts(self.proof)}, each state under a logarithm is positive at all later "
+                "times. It stays away from zero, because the function never rises. So LaSalle's "
+                "principle applies, and the solution tends to the equilibrium.",
+            ]
+        return [
+            *shown,
+            "The limit set of any solution is a compact invariant set in the region. By LaSalle's "
+            "principle each solution in that set comes from the equilibrium, where the function is "
+            "zero. It can neither rise nor fall below zero, so the set is the equilibrium alone.",
+        ]

@@ -1,0 +1,108 @@
+"""Propose all of a certificate but its function: the equilibrium, the region and its bounds."""
+
+import contextlib
+import itertools
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import replace
+
+import sympy as sp
+
+from epilib._lyapunov.check import Certificate, Table, region_of
+from epilib._lyapunov.region import Region, denominators, parts_of
+from epilib._lyapunov.signs import RejectedError, is_zero, slopes_of
+from epilib._model.positivity import evident_sign
+
+_MOST_ELIMINATIONS = 3
+_INSIDE = 1e-6  # an equilibrium nearer than this to a limit may be on it
+
+
+def eliminations(
+    plane: Sequence[sp.Expr], states: Sequence[sp.Symbol], infected: Collection[sp.Symbol]
+) -> Iterator[Table]:
+    """Choose an uninfected state for each conserved total, and write it in the others."""
+    options = [[x for x in states[::-1] if law.has(x) and x not in infected] for law in plane]
+    for chosen in itertools.islice(itertools.product(*options), _MOST_ELIMINATIONS):
+        solved = sp.solve(plane, chosen, dict=True) if plane else [{}]
+        yield from (found for found in solved if len(found) == len(plane))
+
+
+def margin_of(r0: sp.Expr | None, values: Table) -> sp.Expr | None:
+    """Give 1 - R0, or 1 - R0^2 if R0 is a square root, where that is positive and rational."""
+    for power in () if r0 is None else (r0, r0**2):
+        if power.is_rational_function():
+            return 1 - power if power.xreplace(values) < 1 else None
+    return None
+
+
+def _limits(
+    exprs: Sequence[sp.Expr], states: Collection[sp.Symbol], values: Table
+) -> list[sp.Expr]:
+    """Find differences such as N - S - I, of which no two have a state in common."""
+    found: list[sp.Expr] = []
+    sums = dict.fromkeys([*exprs, *sorted(sp.Tuple(*exprs).atoms(sp.Add), key=str)])
+    for expr in sorted(sums, key=lambda expr: -len(expr.free_symbols & set(states))):
+        slopes = {x: v.xreplace(values) for x, v in (slopes_of(expr, states) or {}).items()}
+        top = slopes.pop(sp.S.One, 0)
+        is_new = slopes and not any(other.has(*slopes) for other in found)
+        if is_new and top > 0 and all(slope < 0 for slope in slopes.values()):
+            found.append(expr)
+    return found
+
+
+def with_region(
+    rates: Table, values: Table, claim: Certificate, groups: Sequence[Sequence[sp.Symbol]]
+) -> tuple[Certificate, Region]:
+    """Add the shares, the limits, and bounds for as many totals and states as have them."""
+    fixed = {symbol: values[symbol] for symbol in claim.fixed}
+    kept = [rates[x].xreplace(fixed).xreplace(claim.eliminated) for x in claim.point]
+    sums = sorted(sp.Tuple(*kept).atoms(sp.Add), key=str)
+    shares = [e for e in sums if not e.has(*rates) and e.as_coeff_Add()[0] == 1]
+    shares = [e for e in shares if evident_sign(e) is None and e.xreplace(values) > 0]
+    # A whole rate, such as b - m*S, is no limit; a factor of one of its terms may be.
+    inside = [term for rate in kept for term in sp.Add.make_args(rate)]
+    limits = _limits([*claim.eliminated.values(), *inside], claim.point, values)
+
+    def within(limits: Sequence[sp.Expr]) -> tuple[Certificate, Region]:
+        rooms = [limit.xreplace(claim.point) for limit in limits if claim.near]
+        rooms = [room for room in rooms if room.xreplace({**values, **claim.near}) > _INSIDE]
+        limited = replace(claim, shares=(*shares, *rooms), limits=tuple(limits))
+        return limited, region_of(rates, values, limited)
+
+    try:
+        claim, region = within(limits)
+    except RejectedError:
+        claim, region = within([limit for limit in limits if limit in claim.eliminated.values()])
+
+    states = list(claim.point)
+    totals = [sp.Add(*(x for x in group if x in states)) for group in groups]
+    sizes = [n for n in denominators(sp.Tuple(*kept), states) if n == sum(n.free_symbols)]
+    wanted = [*((total, True) for total in totals), *((n, False) for n in sizes)]
+    wanted += [(total, True) for total in (*states, *_with_donors(region)) if total not in totals]
+    for _ in states:
+        count = len(region.bounds)
+        for total, is_upper in wanted:
+            if not any(bound[:2] == (total, is_upper) for bound in region.bounds):
+                with contextlib.suppress(RejectedError):
+                    _add_if_useful(region, total, is_upper, claim)
+        if len(region.bounds) == count:
+            break
+    return replace(claim, totals=tuple(bound[:2] for bound in region.bounds)), region
+
+
+def _with_donors(region: Region) -> Iterator[sp.Expr]:
+    """Add to each state those from which infection moves people to it: one of them, and all."""
+    parts = {x: parts_of(rate, region.rates) for x, rate in region.rates.items()}
+    for state, own in parts.items():
+        shared = [part for part in own if not part.is_Atom]
+        donors = [x for x in parts if x != state and any(part in parts[x] for part in shared)]
+        yield from (state + others for others in (*donors, sum(donors)))
+
+
+def _add_if_useful(region: Region, total: sp.Expr, is_upper: bool, claim: Certificate) -> None:
+    """Keep a bound that is the first for some state, or one that the equilibrium attains."""
+    if not (is_upper and total.free_symbols <= region.caps.keys()):
+        region.add(region.bound(total, is_upper))
+    elif total in claim.point and not claim.near:
+        bound, at_rest = region.bound(total, is_upper), claim.point[total]
+        if is_zero(bound.level - at_rest) and not is_zero(region.caps[total] - at_rest):
+            region.add(bound)

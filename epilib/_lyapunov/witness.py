@@ -1,0 +1,145 @@
+"""Find what shows that no one equilibrium attracts every start that has infection."""
+
+from collections.abc import Collection, Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+import scipy
+import sympy as sp
+
+from epilib._algebra.symbolic import zeros
+from epilib._equilibria.equilibria import Equilibria
+from epilib._equilibria.routh_hurwitz import routh_hurwitz
+from epilib._lyapunov.check import Table
+from epilib._lyapunov.signs import is_zero, slopes_of
+from epilib._structure.system import names
+from epilib._typeset.shown import FrozenMapping
+
+_STEPS = (sp.Rational(1, 10), sp.Rational(1, 10**3), sp.Rational(1, 10**9))  # along a continuum
+
+
+class Witness(NamedTuple):
+    """The argument, and the states that it speaks of, each under its title."""
+
+    reason: str
+    states: dict[str, FrozenMapping[str, float]]
+
+
+def among_equilibria(
+    points: Equilibria, rates: Table, infected: Sequence[sp.Symbol], forces: Table
+) -> Witness | None:
+    """Look for a second attractor, a second state with infection, or the lack of a stable one."""
+
+    def witness(reason: str, *chosen: int) -> Witness:
+        shown = {f"equilibrium {k + 1}": FrozenMapping(points[k].state) for k in sorted(chosen)}
+        return Witness(reason.format(*(k + 1 for k in chosen)), shown)
+
+    stable = [k for k, point in enumerate(points) if point.stability == "stable"]
+    ill = [k for k, point in enumerate(points) if any(point[x] for x in infected)]
+    if len(stable) > 1:
+        reason = "equilibria {} and {} are both stable, so each attracts the starts near it"
+        return witness(reason, *stable[:2])
+    if len(ill) > 1:
+        reason = "equilibria {} and {} both have infection, and a start at either stays there"
+        return witness(reason, *ill[:2])
+    if not ill:
+        # Where a rate is 0/0, solutions may tend to a state that is not listed.
+        is_regular = not sp.Tuple(*rates.values()).xreplace(zeros(rates)).has(sp.nan, sp.zoo)
+        if points.complete and is_regular and all(_repels(points, k) for k in range(len(points))):
+            reason = "no equilibrium is stable, and an unstable one attracts almost no start"
+            return witness(reason, *range(len(points)))
+        return None
+
+    only = ill[0]
+    stays = "a start at equilibrium {} has infection and stays there, "
+    if points[only].dimension:
+        return witness(stays + "and so does one at any other point of its continuum", only)
+    if stable and stable != ill:
+        return witness(stays + "while starts near equilibrium {} tend to that one", only, *stable)
+    if _repels(points, only):
+        return witness(stays + "but it is unstable, so it attracts almost no other start", only)
+    for source in forces:
+        absent = _never_reached(source, rates, infected)
+        missed = [x for x in infected if x in absent and points[only][x]]
+        if missed:
+            reason = f"but one in which only {source} is infected never gains {names(missed)}; "
+            reason += "starts at which every infected state is positive were not examined"
+            return witness(stays + reason, only)
+    return None
+
+
+def _repels(points: Equilibria, k: int) -> bool:
+    return bool(points[k].stability == "unstable" and not points[k].dimension)
+
+
+def _never_reached(
+    source: sp.Symbol, rates: Table, infected: Collection[sp.Symbol]
+) -> set[sp.Symbol]:
+    """Find the infected states that stay empty, if only `source` is infected at the start."""
+    absent = set(infected) - {source}
+    while fed := {x for x in absent if not is_zero(rates[x].xreplace(zeros(absent)))}:
+        absent -= fed
+    return absent
+
+
+def on_continuum(
+    rates: Table, eliminated: Table, infected: Collection[sp.Symbol]
+) -> Witness | None:
+    """Find two stable disease-free equilibria where few are susceptible, as after an outbreak.
+
+    The `rates` hold numbers for the parameters. A point of a flat set of equilibria is stable if
+    every eigenvalue across the set has a negative real part.
+    """
+    kept = {x: rate.xreplace(eliminated) for x, rate in rates.items() if x not in eliminated}
+    healthy = [x for x in kept if x not in infected]
+    steady = [rate.xreplace(zeros(infected)) for rate in kept.values()]
+    is_smooth = all(rate.is_rational_function(*kept) for rate in kept.values())
+    if not (healthy and is_smooth and all(slopes_of(rate, healthy) for rate in steady)):
+        return None
+    solved = [dict(zip(healthy, one, strict=True)) for one in sp.linsolve(steady, healthy)]
+    if not solved:
+        return None
+    family = solved[0] | zeros(infected)
+    family |= {x: rest.xreplace(family) for x, rest in eliminated.items()}
+    free = [x for x in healthy if family[x] == x]
+    gain = sp.Add(*(rates[x] for x in infected))
+    ill = sp.Add(*(gain.diff(x) for x in infected)).xreplace(zeros(infected))
+    risk = sum(family[x] for x in family if ill.diff(x).xreplace(dict.fromkeys(rates, 1)) > 0)
+    slopes = sp.Matrix(list(kept.values())).jacobian(list(kept))
+
+    def is_stable(point: Table) -> bool:
+        matrix = slopes.xreplace(point)
+        if min(point.values()) < 0 or matrix.has(sp.nan, sp.zoo):
+            return False
+        across = matrix.charpoly().all_coeffs()[: -len(free)]
+        return bool(routh_hurwitz(across).stable)
+
+    for pair in _pairs(family, free, sp.sympify(risk)):
+        if pair[0] != pair[1] and all(map(is_stable, pair)):
+            reason = (
+                "the disease-free equilibria form a continuum, and where an outbreak ends depends "
+                "on its start: two of them are stable, so starts near either stay near it"
+            )
+            states = [FrozenMapping({x.name: float(p[x]) for x in rates}) for p in pair]
+            return Witness(reason, dict(zip(("one end", "another"), states, strict=True)))
+    return None
+
+
+def _pairs(family: Table, free: Sequence[sp.Symbol], risk: sp.Expr) -> Iterator[list[Table]]:
+    """Step from the non-negative point of least `risk` towards other corners of the family."""
+    if not free:
+        return
+    matrix, constants = sp.linear_eq_to_matrix([-value for value in family.values()], free)
+    rows, tops = np.array(matrix, float), np.array(constants, float)
+
+    def least(cost: sp.Expr) -> Table:
+        prices = [float(cost.diff(x)) for x in free]
+        found = scipy.optimize.linprog(prices, rows, tops, bounds=(0, max(1, np.abs(tops).max())))
+        exact = [sp.Rational(f"{value:.14g}") for value in found.x] if found.success else []
+        return {x: v.xreplace(dict(zip(free, exact, strict=False))) for x, v in family.items()}
+
+    start = least(risk)
+    if all(value.is_number for value in start.values()):
+        for end in (least(side * x) for x in free for side in (-1, 1)):
+            for step in _STEPS:
+                yield [{x: v + k * step * (end[x] - v) for x, v in start.items()} for k in (1, 2)]
