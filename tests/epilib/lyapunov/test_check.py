@@ -95,7 +95,7 @@ def test_a_bound_that_was_not_proved_cannot_be_used():
         ({S: SIR[S] + m * (R - r)}, "more than states and parameters"),
         ({R: g * I - m * R + (I - R / 9) * sp.exp(S)}, "ratios of polynomials"),
         ({R: g * I - m * R + (S - 2)}, "R was not shown to stay non-negative"),
-        ({S: SIR[S] + m * S * (R - 9 * I) / 100}, "do not add up"),
+        ({S: SIR[S] - m * S * (S - 2) / 100}, "do not add up"),
     ],
 )
 def test_a_proof_for_one_model_fails_for_another(changes, message):
