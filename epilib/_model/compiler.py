@@ -52,6 +52,8 @@ def operation(expr: sp.Basic) -> tuple[str, Sequence[sp.Basic]]:
         name = "greater" if isinstance(expr, sp.Gt | sp.Lt) else "at_least"
         return name, [expr.gts - expr.lts, sp.S.Zero]
     name = _RENAMED.get(expr.func) or expr.func.__name__.lower()
+    if name not in PRECISE and expr.is_number and expr.evalf().is_Atom:
+        return "add", [expr.evalf(mp.dps)]
     if name not in PRECISE:
         raise ModelError(f"{expr} cannot be evaluated")
     return name, expr.args

@@ -1,20 +1,25 @@
-"""Read the text of the equations: differential equations and named quantities."""
+"""Read the text of the equations and flows: rates of change and named quantities."""
 
 import graphlib
 import re
 import unicodedata
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import sympy as sp
 
 from epilib._model import limits
 from epilib._model.errors import ModelError
-from epilib._model.expression import TIME, Built, build
+from epilib._model.expression import ALWAYS_FUNCTIONS, FUNCTIONS, PI, TIME, Built, Scope, build
 from epilib._model.names import Places, as_product, at, nearest
 from epilib._model.syntax import NAME, Node, read
 from epilib._model.text import excerpt, plain
 
+BLOCKS = ("flows", "equations")
+_EQUALS = re.compile("(?<![<>=!])=(?!=)")
+_JOINS_ABOVE = re.compile(r"[-+*/]|(and|or)\b")
+_JOINS_BELOW = re.compile(r"([-+*/^=<>:]|\band|\bor)$")
 _OF_TIME = r"(?:\(t\))?"
 _DERIVATIVES = [
     rf"d\(?({NAME}){_OF_TIME}\)?/dt",
@@ -23,92 +28,114 @@ _DERIVATIVES = [
 ]
 
 
-@dataclass(frozen=True)
-class Statement:
-    """One equation, with the line on which it starts."""
+class Flow(NamedTuple):
+    """A flow from one state to another. None stands for the outside."""
 
-    name: str
-    is_derivative: bool
+    source: sp.Symbol | None
+    target: sp.Symbol | None
+    rate: sp.Expr
+
+
+class _Statement(NamedTuple):
+    """A "derivative", "quantity" or "flow". A flow has two names, of which one may be empty."""
+
+    kind: str
+    names: tuple[str, ...]
     tree: Node
-    line: int
+    place: str
 
 
 @dataclass(frozen=True)
 class Equations:
     """The equations of a model, with every name accounted for."""
 
-    lines: dict[str, int]
+    places: dict[str, str]
     rates: dict[str, sp.Expr]
     written: dict[str, sp.Expr]
-    named: dict[str, Built]
+    flows: tuple[Flow, ...]
+    named: dict[str, sp.Expr]
     constants: dict[str, sp.Expr]
-    used: frozenset[str]
+    scope: Scope
+    definitions: dict[str, Node]
+    trees: list[tuple[str, Node]]
 
 
-def _logical_lines(text: str, places: Places) -> Iterator[tuple[int, str]]:
-    """Drop comments, and join an equation that runs over several lines."""
+def _logical_lines(text: str, block: str, places: Places) -> Iterator[tuple[str, str]]:
+    """Drop comments, and join a statement that runs over several lines. Give each its place."""
     pieces: list[str] = []
-    start = depth = 0
+    place, depth = "", 0
     for number, line in enumerate(re.split(r"\r\n|\r|\n", text), 1):
         for raw in plain(line.partition("#")[0]).split(";"):
             if not (piece := raw.strip()):
                 continue
-            if "=" in piece:
+            if "->" in piece or _EQUALS.search(piece):
                 if pieces:
-                    yield start, " ".join(pieces)
-                start, pieces, depth = number, [], 0
-            elif not pieces or not (depth or piece[0] in "+-*/" or pieces[-1][-1] in "+-*/^="):
+                    yield place, " ".join(pieces)
+                place, pieces, depth = places.line(block, number), [], 0
+            elif not (
+                pieces and (depth or _JOINS_ABOVE.match(piece) or _JOINS_BELOW.search(pieces[-1]))
+            ):
                 raise ModelError(
-                    f"{places.equation(number)}: {excerpt(piece)} has no `=`; write an equation "
-                    "as `dS/dt = ...`, or start a comment with #"
+                    f"{places.line(block, number)}: {excerpt(piece)} has no single `=`; write an "
+                    "equation as `dS/dt = ...`, a flow as `S -> I: ...`, and a comment after #"
                 )
             pieces.append(piece)
             depth += sum(map(piece.count, "([{")) - sum(map(piece.count, ")]}"))
     if pieces:
-        yield start, " ".join(pieces)
+        yield place, " ".join(pieces)
 
 
-def _statement(number: int, text: str) -> Statement:
-    left, _, right = text.partition("=")
+def _statement(place: str, text: str) -> _Statement:
+    if "->" in text:
+        found = re.fullmatch(rf"({NAME})?\s*->\s*({NAME})?\s*:(.*)", text)
+        if not found or found[1] == found[2]:
+            raise ModelError(
+                "write a flow from one state to another as `S -> I: rate`, one from outside as "
+                "`-> S: rate`, and one to outside as `I ->: rate`"
+            )
+        return _Statement("flow", (found[1] or "", found[2] or ""), read(found[3]), place)
+    left, right = _EQUALS.split(text, maxsplit=1)
     squeezed = "".join(left.split())
     if re.fullmatch(rf"{NAME}\(0\)", squeezed):
         raise ModelError(f"a starting value goes under [initial], as `{squeezed[:-3]} = ...`")
-    if label := re.search(r"[\w)],? +(\(\d+(?:\.\d+)?[a-z]?\))$", right):
-        raise ModelError(f"`{label[1]}` looks like an equation's number; put # before it, or a `*`")
+    label = re.search(r"(\b\w+|\)),? +(\(\d+(?:\.\d+)?[a-z]?\))$", right)
+    if label and label[1] not in (*FUNCTIONS, "and", "or"):
+        raise ModelError(
+            f"if `{label[2]}` is the equation's number, put # before it; if not, a `*`"
+        )
     tree = read(right.rstrip(" ,"))
     for pattern in _DERIVATIVES:
         if found := re.fullmatch(pattern, squeezed):
-            return Statement(found[1], True, tree, number)
+            return _Statement("derivative", (found[1],), tree, place)
     if found := re.fullmatch(rf"({NAME})\s*{_OF_TIME}", left.strip()):
-        return Statement(found[1], False, tree, number)
+        return _Statement("quantity", (found[1],), tree, place)
     raise ModelError(
         f"cannot read {excerpt(left)} on the left of `=`; write `dS/dt`, `S'` or one name"
     )
 
 
-def _statements(text: str, parameters: Collection[str], places: Places) -> dict[str, Statement]:
-    found: dict[str, Statement] = {}
-    for number, line in _logical_lines(text, places):
-        with at(places.equation(number)):
-            statement = _statement(number, line)
-            name = excerpt(statement.name)
-            if statement.name == TIME.name:
-                raise ModelError("`t` is time; choose another name")
-            if earlier := found.get(statement.name):
-                raise ModelError(
-                    f"{name} has a second equation (the first is on "
-                    f"{places.line(earlier.line)}); remove or rename one"
-                )
-            if statement.name in parameters:
-                mend = "move its value to [initial]" if statement.is_derivative else "remove one"
-                raise ModelError(f"{name} has an equation and is a parameter too; {mend}")
-            found[statement.name] = statement
-    count = sum(statement.is_derivative for statement in found.values())
-    if not 0 < count <= limits.STATES:
-        raise ModelError(
-            f"{places.key('equations')}: there are {count} differential equations; write from 1 "
-            f"to {limits.STATES}, each as `dS/dt = ...` or `S' = ...`"
-        )
+def _first_statements(
+    statements: list[_Statement], parameters: Collection[str]
+) -> dict[str, _Statement]:
+    """Give the statement that brings in each name, and refuse a name with two meanings."""
+    found: dict[str, _Statement] = {}
+    for statement in statements:
+        for name in filter(None, statement.names):
+            first = found.setdefault(name, statement)
+            with at(statement.place):
+                if name == TIME.name:
+                    raise ModelError("`t` is time; choose another name")
+                if first is not statement and not first.kind == statement.kind == "flow":
+                    mixed = "flow" in (first.kind, statement.kind)
+                    what = "both flows and an equation" if mixed else "a second equation"
+                    raise ModelError(f"{excerpt(name)} has {what}; see also {first.place}")
+                if name in parameters:
+                    is_state = statement.kind != "quantity"
+                    mend = "move its value to [initial]" if is_state else "remove one"
+                    raise ModelError(
+                        f"{excerpt(name)} is defined here and is a parameter too; if they are one "
+                        f"thing, {mend}, and if not, rename one"
+                    )
     return found
 
 
@@ -119,15 +146,13 @@ def _undotted(name: str) -> str:
 
 def check_names(tree: Node, known: Collection[str], spare: Collection[str] = ()) -> None:
     """Refuse a name with no meaning. `spare` names are unused, so the likeliest to be meant."""
-    missing = list(dict.fromkeys(name for name in tree.names() if name not in known))
+    missing = [n for n in dict.fromkeys(tree.names()) if n not in known and n not in PI]
     if not missing:
         return
     name = missing[0]
     mend = "give it a value under [parameters]"
     if left := next((n for n in spare if _undotted(n) == name), None):
         mend = f"if {excerpt(left)} is its derivative, write that as `d{name}/dt`; if not, {mend}"
-    elif name in ("pi", "\u03c0"):
-        mend = f"it is an ordinary name here, so {mend} (3.141592653589793 for the constant)"
     elif name == "e":
         mend = f"write exp(...) for the exponential, or {mend}"
     elif near := nearest(name, spare) or as_product(name, known) or nearest(name, known):
@@ -136,59 +161,87 @@ def check_names(tree: Node, known: Collection[str], spare: Collection[str] = ())
     raise ModelError(f"{excerpt(name)} has no value{others}; {mend}")
 
 
-def _mentions(node: Node) -> Iterator[str]:
-    if node.kind in ("name", "call"):
-        yield str(node.value)
-    for child in node.children:
-        yield from _mentions(child)
-
-
-def _in_order(named: dict[str, Statement], places: Places) -> list[Statement]:
-    needs = {name: [n for n in _mentions(s.tree) if n in named] for name, s in named.items()}
+def _in_order(named: dict[str, _Statement]) -> list[str]:
+    needs = {name: sorted(s.tree.mentions() & named.keys()) for name, s in named.items()}
     try:
-        return [named[name] for name in graphlib.TopologicalSorter(needs).static_order()]
+        return list(graphlib.TopologicalSorter(needs).static_order())
     except graphlib.CycleError as error:
         cycle = error.args[1][::-1]
         raise ModelError(
-            f"{places.equation(named[cycle[0]].line)}: the definition is circular "
+            f"{named[cycle[0]].place}: the definition is circular "
             f"({' -> '.join(cycle[:12])}); define one of these without the others"
         ) from None
 
 
-def read_equations(text: str, parameters: Collection[str], places: Places) -> Equations:
-    """Read the equations. A name set equal to a plain number there is one more parameter."""
-    if len(text) > limits.FILE_BYTES:
-        raise ModelError(f"the equations are past the limit of {limits.FILE_BYTES} characters")
-    found = _statements(text, parameters, places)
-    states = {name: s for name, s in found.items() if s.is_derivative}
-    used = frozenset(name for s in found.values() for name in _mentions(s.tree))
+def _statements(texts: Mapping[str, str], places: Places) -> Iterator[_Statement]:
+    for block in BLOCKS:
+        if len(texts[block]) > limits.FILE_BYTES:
+            raise ModelError(f"the {block} are past the limit of {limits.FILE_BYTES} characters")
+        for place, line in _logical_lines(texts[block], block, places):
+            with at(place):
+                statement = _statement(place, line)
+            yield statement
+
+
+def read_equations(
+    texts: Mapping[str, str],
+    parameters: Collection[str],
+    places: Places,
+    changing: Collection[str] = (),
+) -> Equations:
+    """Read the equations and flows. A name set equal to a plain number is one more parameter.
+
+    In a lagged named quantity, the parameters in `changing` are lagged as the states are.
+    """
+    statements = list(_statements(texts, places))
+    found = _first_statements(statements, parameters)
+    quantities = {name: s for name, s in found.items() if s.kind == "quantity"}
+    states = [name for name in found if name not in quantities]
+    if not 0 < len(states) <= limits.STATES:
+        raise ModelError(
+            f"{places.key('equations')}: there are {len(states)} differential equations; write "
+            f"from 1 to {limits.STATES}, each as `dS/dt = ...` or `S' = ...`, or as flows"
+        )
+    used = {name for s in statements for name in s.tree.mentions()}
     known = dict.fromkeys([*found, *parameters, TIME.name])
     spare = [name for name in known if name not in used and name not in (*states, TIME.name)]
-    for statement in found.values():
-        with at(places.equation(statement.line)):
+    for statement in statements:
+        with at(statement.place):
             check_names(statement.tree, known, spare)
 
     named: dict[str, Built] = {}
-    constants, rates, written = {}, {}, {}
-    ordered = _in_order({n: s for n, s in found.items() if n not in states}, places)
-    bare = {name: Built(sp.Symbol(name)) for name in found if name not in states}
-    total = 0
-    for statement in [*ordered, *states.values()]:
-        with at(places.equation(statement.line)):
-            built = build(statement.tree, named, states)
-            if statement.is_derivative:
-                if (total := total + built.operations) > limits.OPERATIONS:
-                    raise ModelError(
-                        f"written out, the equations pass the limit of {limits.OPERATIONS} "
-                        "operations; use a smaller model"
-                    )
-                rates[statement.name] = built.expr
-                written[statement.name] = build(statement.tree, bare, states).expr
-            elif built.expr.is_number and not statement.tree.names():
-                constants[statement.name] = built.expr
-                named[statement.name] = bare[statement.name]
-            else:
-                named[statement.name] = built
-    named = {name: named[name] for name in bare if name not in constants}
-    lines = {name: statement.line for name, statement in found.items()}
-    return Equations(lines, rates, written, named, constants, used)
+    constants = {}
+    bare = {name: Built(sp.Symbol(name)) for name in quantities}
+    scope = Scope(frozenset([*found, *parameters]), named, (*states, *changing))
+    as_written = Scope(scope.own, bare, (*scope.varying, *(bare.keys() - ALWAYS_FUNCTIONS)))
+    for name in _in_order(quantities):
+        with at(found[name].place):
+            named[name] = build(found[name].tree, scope)
+        if named[name].expr.is_number and set(found[name].tree.names()) <= set(PI) - scope.own:
+            constants[name], named[name] = named[name].expr, bare[name]
+
+    terms: dict[str, list[tuple[sp.Expr, sp.Expr]]] = {name: [] for name in ("", *states)}
+    flows, total = [], 0
+    for kind, names, tree, place in (s for s in statements if s.kind != "quantity"):
+        with at(place):
+            built, written = build(tree, scope), build(tree, as_written).expr
+            if (total := total + built.operations) > limits.OPERATIONS:
+                raise ModelError(
+                    f"written out, the equations pass the limit of {limits.OPERATIONS} operations"
+                )
+        terms[names[-1]].append((built.expr, written))
+        if kind == "flow":
+            terms[names[0]].append((-built.expr, -written))
+            source, target = (sp.Symbol(name) if name else None for name in names)
+            flows.append(Flow(source, target, built.expr))
+    return Equations(
+        places={name: statement.place for name, statement in found.items()},
+        rates={name: sp.Add(*(full for full, _ in terms[name])) for name in states},
+        written={name: sp.Add(*(short for _, short in terms[name])) for name in states},
+        flows=tuple(flows),
+        named={name: named[name].expr for name in quantities if name not in constants},
+        constants=constants,
+        scope=scope,
+        definitions={name: statement.tree for name, statement in quantities.items()},
+        trees=[(statement.place, statement.tree) for statement in statements],
+    )

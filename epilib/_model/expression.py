@@ -1,5 +1,6 @@
 """Build sympy expressions from trees, within the limits, and exact numbers from values."""
 
+import functools
 import math
 import numbers
 import re
@@ -12,21 +13,72 @@ import sympy as sp
 
 from epilib._model import limits
 from epilib._model.compiler import TIME as TIME
+from epilib._model.compiler import Evaluator
 from epilib._model.errors import ModelError
-from epilib._model.syntax import Node, read
+from epilib._model.functions import ELEMENTARY
+from epilib._model.names import nearest
+from epilib._model.syntax import Node, read, without_comma
 from epilib._model.text import excerpt, plain
 
-FUNCTIONS: dict[str, Callable[..., sp.Expr]] = {
-    "exp": sp.exp,
-    "log": sp.log,
-    "ln": sp.log,
-    "sqrt": sp.sqrt,
-    "sin": sp.sin,
-    "cos": sp.cos,
-    "min": sp.Min,
-    "max": sp.Max,
+PI = ("pi", "\u03c0")
+
+
+def is_condition(expr: sp.Expr) -> bool:
+    """Say whether an expression is 1 or 0, as a condition is."""
+    return all(value in (0, 1) for value, _ in (expr.args if expr.is_Piecewise else [(expr, 1)]))
+
+
+def as_condition(expr: sp.Expr) -> sp.Basic:
+    """Give the condition that an expression is not zero."""
+    if expr.is_Piecewise and [value for value, _ in expr.args] == [1, 0]:
+        return expr.args[0].cond
+    return _compare("!=", expr, sp.S.Zero)
+
+
+def _as_number(condition: sp.Basic) -> sp.Expr:
+    return sp.Piecewise((1, condition), (0, True))
+
+
+def _compare(sign: str, left: sp.Expr, right: sp.Expr) -> sp.Basic:
+    if len(sp.Tuple(left, right).atoms(sp.Piecewise)) > limits.NESTED_CONDITIONS:
+        raise ModelError(
+            f"a comparison is past the limit of {limits.NESTED_CONDITIONS} conditions inside it"
+        )
+    return sp.Rel(left, right, sign)
+
+
+def _step(x: sp.Expr) -> sp.Expr:
+    return _as_number(_compare(">=", x, sp.S.Zero))
+
+
+#: Each function of a model file: how many arguments it takes, and what it is in sympy.
+FUNCTIONS: dict[str, tuple[Collection[int], Callable[..., sp.Expr]]] = {
+    **{name: ([1], getattr(sp, name)) for name in ELEMENTARY},
+    "ln": ([1], sp.log),
+    "log10": ([1], lambda x: sp.log(x, 10)),
+    "min": (range(2, 11), sp.Min),
+    "max": (range(2, 11), sp.Max),
+    "abs": ([1], lambda x: sp.Max(x, -x)),
+    "ceil": ([1], lambda x: -sp.floor(-x)),
+    "mod": ([2], lambda a, b: a - b * sp.floor(a / b) if b != 0 else sp.nan),
+    "sign": ([1], lambda x: _step(x) - _step(-x)),
+    "step": ([1], _step),
+    "Heaviside": ([1], _step),
+    "ifelse": ([3], lambda test, yes, no: sp.Piecewise((yes, as_condition(test)), (no, True))),
+    "not": ([1], lambda test: _as_number(~as_condition(test))),
 }
-_BITS = 20_000
+#: These are functions even in a model that gives their name a value. The others are not.
+ALWAYS_FUNCTIONS = ("exp", "log", "ln", "sqrt", "sin", "cos", "min", "max")
+_OPERATORS: dict[str, Callable[..., sp.Expr]] = {
+    "sum": sp.Add,
+    "product": sp.Mul,
+    "power": sp.Pow,
+    "negative": lambda x: -x,
+    "reciprocal": lambda x: 1 / x,
+    "and": lambda *tests: _as_number(sp.And(*map(as_condition, tests))),
+    "or": lambda *tests: _as_number(sp.Or(*map(as_condition, tests))),
+    "not": FUNCTIONS["not"][1],
+}
 
 
 class Built(NamedTuple):
@@ -38,22 +90,32 @@ class Built(NamedTuple):
     depth: int = 1
 
 
+class Scope(NamedTuple):
+    """The user's `own` names, the `named` quantities, and the names that have a past."""
+
+    own: frozenset[str]
+    named: Mapping[str, Built]
+    varying: Collection[str] = ()
+
+
 def parse(text: str) -> sp.Expr:
     """Read an expression in which every name is a plain symbol."""
-    return build(read(text), {}).expr
+    tree = read(text)
+    return build(tree, Scope(frozenset(tree.names()), {})).expr
 
 
-def build(node: Node, named: Mapping[str, Built], states: Collection[str] = ()) -> Built:
-    """Build a tree, putting in the named quantities. States may be called with a lag."""
+def build(node: Node, scope: Scope) -> Built:
+    """Build a tree, putting in the named quantities. They and the states may have a lag."""
     if isinstance(node.value, Fraction):
         return Built(sp.Rational(node.value), degree=0)
     name = str(node.value)
     if node.kind == "name":
-        return named[name] if name in named else Built(sp.Symbol(name))
-    parts = [build(child, named, states) for child in node.children]
+        is_pi = name in PI and name not in scope.own
+        return scope.named.get(name) or Built(sp.pi if is_pi else sp.Symbol(name))
+    parts = [build(child, scope) for child in node.children]
     arguments = [part.expr for part in parts]
-    if node.kind == "call" and name in named and arguments == [TIME]:
-        return named[name]
+    if node.kind == "call" and (earlier := _lagged(name, arguments, scope)):
+        return earlier
     operations = 1 + sum(part.operations for part in parts)
     depth = 1 + max(part.depth for part in parts)
     degree = (sum if node.kind == "product" else max)(part.degree for part in parts)
@@ -65,7 +127,12 @@ def build(node: Node, named: Mapping[str, Built], states: Collection[str] = ()) 
             f"{limits.OPERATIONS} operations, degree {limits.DEGREE} or {3 * limits.NESTING} "
             "levels; write it more simply"
         )
-    expr = _call(name, arguments, states) if node.kind == "call" else _apply(node.kind, arguments)
+    if node.kind == "comparison":
+        expr = _as_number(_compare(name, *arguments))
+    elif node.kind == "call":
+        expr = _call(node, arguments, scope)
+    else:
+        expr = _OPERATORS[node.kind](*arguments)
     if expr.is_number:
         _check_number(expr)
     return Built(expr, operations, degree, depth)
@@ -75,55 +142,64 @@ def _exponent(base: sp.Expr, exponent: sp.Expr) -> float:
     size = abs(float(exponent))
     limit = limits.MAGNITUDE if base == 10 else limits.EXPONENT
     if size > limit:
-        raise ModelError(f"the exponent {size:g} is past the limit of {limit}; use a smaller one")
+        raise ModelError(f"the exponent {size:g} is past the limit of {limit}")
     return size
 
 
-def _apply(kind: str, arguments: list[sp.Expr]) -> sp.Expr:
-    if kind == "sum":
-        return sp.Add(*arguments)
-    if kind == "product":
-        return sp.Mul(*arguments)
-    if kind == "negative":
-        return -arguments[0]
-    return sp.Pow(arguments[0], -1 if kind == "reciprocal" else arguments[1])
+def _lagged(name: str, arguments: list[sp.Expr], scope: Scope) -> Built | None:
+    """Give a state or a named quantity at the time ``t`` or ``t - h``, if that is what is meant."""
+    time = arguments[0]
+    if len(arguments) > 1 or (TIME - time).has(TIME):
+        return None
+    if time == TIME and (name in scope.named or name in scope.varying):
+        return scope.named.get(name) or Built(sp.Symbol(name))
+    if name in scope.varying:
+        return Built(sp.Function(name)(time))
+    if name not in scope.named or name in ALWAYS_FUNCTIONS:
+        return None
+    now = scope.named[name]
+    then = {sp.Symbol(x): sp.Function(x)(time) for x in scope.varying} | {TIME: time}
+    return now._replace(expr=now.expr.xreplace(then)) if now.expr.has(*then) else None
 
 
-def _call(name: str, arguments: list[sp.Expr], states: Collection[str]) -> sp.Expr:
-    if name in states and len(arguments) == 1 and arguments[0].has(TIME):
-        if arguments[0] == TIME:
-            return sp.Symbol(name)
-        if not (TIME - arguments[0]).has(TIME):
-            return sp.Function(name)(arguments[0])
-    if name not in FUNCTIONS:
-        if name.lower() in FUNCTIONS:
-            raise ModelError(f"{excerpt(name)} is not a function; write `{name.lower()}`")
-        if name in ("abs", "tan", "tanh", "sinh", "cosh", "log10", "pow", "sum"):
-            raise ModelError(
-                f"there is no function `{name}`; write it with ^ and {', '.join(FUNCTIONS)}"
-            )
+def _call(node: Node, arguments: list[sp.Expr], scope: Scope) -> sp.Expr:
+    name = str(node.value)
+    if name in scope.own and name not in ALWAYS_FUNCTIONS:
+        varies = name in scope.varying or name in scope.named
         raise ModelError(
-            f"{excerpt(name)} is not a function (those are {', '.join(FUNCTIONS)}); "
-            f"for a product write {excerpt(f'{name}*(...)')}"
+            f"{excerpt(name)} is one of the model's own names, and not a function; "
+            f"if this is a product, write {excerpt(f'{name}*(...)')}"
+            + (f"; what changes in time takes a constant lag, as `{name}(t - h)`" if varies else "")
+            + (f"; for its value, write {excerpt(name)} alone" if arguments == [TIME] else "")
         )
-    if name in ("min", "max"):
-        if not 2 <= len(arguments) <= 10:
-            raise ModelError(f"`{name}` takes from two to ten arguments, with commas between")
-    elif len(arguments) != 1:
-        raise ModelError(f"`{name}` takes one argument; remove the others")
-    if name == "exp" and arguments[0].is_number and abs(float(arguments[0])) > 700:
-        raise ModelError("the argument of exp is past the limit of 700; change the units")
-    return FUNCTIONS[name](*arguments)
+    if name not in FUNCTIONS:
+        near = nearest(name, FUNCTIONS)
+        hint = f"did you mean `{near}`?" if near else f"the functions are {', '.join(FUNCTIONS)}"
+        raise ModelError(f"{excerpt(name)} is neither a function nor a name in the model; {hint}")
+    counts, function = FUNCTIONS[name]
+    if len(arguments) not in counts:
+        takes = " to ".join(map(str, sorted({min(counts), max(counts)})))
+        fault = f"`{name}` takes {takes} argument{'s' * (takes != '1')}, not {len(arguments)}"
+        if node.comma.count(",") == 1 and len(arguments) > max(counts):
+            fault += f"; if `{node.comma}` is one number, {without_comma(node.comma)}"
+        raise ModelError(fault + ("; for the base b, write log(x)/log(b)" if name == "log" else ""))
+    if name == "exp" and arguments[0].is_number and abs(float(arguments[0])) > limits.EXP:
+        raise ModelError(f"the argument of exp is past the limit of {limits.EXP}")
+    return function(*arguments)
 
 
 def _check_number(expr: sp.Expr) -> None:
     if expr.has(sp.zoo, sp.nan, sp.oo, -sp.oo):
-        raise ModelError("the expression divides by zero or takes log(0); mend the number")
-    if any(max(abs(r.p), r.q).bit_length() > _BITS for r in expr.atoms(sp.Rational)):
-        raise ModelError("a number has too many digits; round it")
-    value = expr if expr.is_Rational else expr.evalf()
-    if not value.is_real:
-        raise ModelError("a number in the expression is not real; check roots and logarithms")
+        raise ModelError(
+            "the expression divides by zero, or takes a function at its pole, as log(0)"
+        )
+    if any(max(abs(r.p), r.q).bit_length() > limits.BITS for r in expr.atoms(sp.Rational)):
+        raise ModelError(f"worked out exactly, a number is past the limit of {limits.BITS} bits")
+    value = Evaluator()(expr)
+    if math.isnan(value):
+        raise ModelError(
+            "a number in the expression has no finite real value, as sqrt(-1) has none"
+        )
     if not math.isfinite(float(value)) or (value != 0 and float(value) == 0):
         raise ModelError(
             f"a number is outside 1e-{limits.MAGNITUDE} to 1e{limits.MAGNITUDE}; change the units"
@@ -152,13 +228,13 @@ def _check_pasted(text: str) -> None:
         raise ModelError(f"{excerpt(text)} looks like a range; give one number")
     if found := re.fullmatch(r"(\d[\d./]*(?:[eE]-?\d+)?)(?: +[^\W\d].*|[,;](?!\d).*)", text):
         raise ModelError(
-            f"{excerpt(text)} is not one number; write {excerpt(found[1])} alone on its line, "
-            "with any unit or remark after a #"
+            f"{excerpt(text)} is not one number; if the rest is a unit or a remark, write "
+            f"{excerpt(found[1])} alone and put the rest after a #"
         )
 
 
-def exact(value: object) -> sp.Expr:
-    """Turn a value into an exact number."""
+def exact(value: object, own: Collection[str] = ()) -> sp.Expr:
+    """Turn a value into an exact number. It may hold `pi`, unless that is among the `own` names."""
     if isinstance(value, sp.Expr) and value.is_number and not value.has(sp.Float):
         _check_number(value)
         return value
@@ -166,8 +242,8 @@ def exact(value: object) -> sp.Expr:
     if isinstance(value, str):
         _check_pasted(plain(text).strip())
     tree = read(text)
-    if not tree.names():
-        return build(tree, {}).expr
+    if all(name in PI and name not in own for name in tree.names()):
+        return build(tree, Scope(frozenset(), {})).expr
     if tree.names()[0].lower() in ("nan", "inf", "infinity", "true", "false"):
         raise ModelError(f"{excerpt(value)} is not a finite number; write one, as 0.5 or 1/365")
     raise ModelError(
@@ -176,26 +252,22 @@ def exact(value: object) -> sp.Expr:
     )
 
 
-def check_values(expr: sp.Expr, known: dict[sp.Expr, float | None]) -> float | None:
-    """Refuse values that make a part of an expression undefined or huge.
+def value_check(values: Mapping[sp.Symbol, sp.Expr]) -> Callable[[sp.Basic], float | None]:
+    """Make a function that refuses an expression if these values leave a part undefined or huge.
 
-    `known` starts as the parameter values, and remembers the parts already seen. The result is
-    the value of the expression, or None where it depends on the state.
+    It gives the expression's value, or None if that depends on more than the parameters.
     """
-    if expr in known:
-        return known[expr]
-    if expr.is_Atom:
-        return float(expr) if expr.is_number else None
-    parts = [check_values(argument, known) for argument in expr.args]
-    if expr.is_Pow and parts[1] is not None:
-        _exponent(expr.base, parts[1])
-    value = None
-    if None not in parts:
-        number = expr.func(*map(sp.Float, parts)).evalf()
-        value = float(number) if number.is_real else math.nan
-        if not math.isfinite(value):
-            raise ModelError(
-                f"{excerpt(expr)} is undefined or too large at the parameter values; change them"
-            )
-    known[expr] = value
-    return value
+    value = Evaluator(values)
+
+    @functools.cache
+    def is_constant(expr: sp.Basic, needed: bool) -> bool:
+        if expr.is_Symbol:
+            return expr in values
+        parts = [is_constant(part, needed and not expr.is_Piecewise) for part in expr.args]
+        if expr.is_Pow and parts[1]:
+            _exponent(expr.base, value(expr.exp))
+        if needed and all(parts) and not math.isfinite(value(expr)):
+            raise ModelError(f"{excerpt(expr)} is undefined or too large at the parameter values")
+        return all(parts)
+
+    return lambda expr: float(value(expr)) if is_constant(expr, True) else None

@@ -8,15 +8,18 @@ from pathlib import Path
 from typing import Any
 
 from epilib._model import limits
+from epilib._model.equations import BLOCKS
 from epilib._model.errors import ModelError
 from epilib._model.model import Model
 from epilib._model.names import Places, at, not_among
 from epilib._model.sections import LISTS, TABLES, TEXTS
 from epilib._model.text import decode, encoding_of, excerpt, plain
 
-_KEYS = (*TEXTS, *LISTS, *TABLES)
-_ENTRY = re.compile(r"""\s*("[^"]*"|'[^']*'|[^\s=#"'\[]+)\s*=\s*(.*)""")
+_KEYS = (*TEXTS, *LISTS, *TABLES, "events")
+_ENTRY = re.compile(r"""\s*("[^"]*"|'[^']*'|[^\s=#"'\[{]+)\s*=\s*(.*)""")
 _HEADER = re.compile(r"\s*\[\s*([^\]\[\s\"']+)\s*\]\s*(#.*)?")
+_EVENT = re.compile(r"\[\[\s*events\s*\]\]\s*(#.*)?")
+_INLINE_KEY = re.compile(r"([{,]\s*)(\w+)(?=\s*=(?!=))")
 _LATEX = re.compile(r"\\(beta|theta|tau|nu|rho|frac|times|right)\b|\\[^\s\\\"nturU]")
 _QUOTES = str.maketrans("\u201c\u201d\u201e", '"""')
 
@@ -27,7 +30,7 @@ def load(path: str | os.PathLike[str]) -> Model:
     Parameters
     ----------
     path : path-like
-        A TOML file with ``equations`` and ``[parameters]``.
+        A TOML file with ``equations`` or ``flows``, and ``[parameters]``.
 
     Returns
     -------
@@ -69,9 +72,9 @@ def _read_text(text: str, file: str, notes: tuple[str, ...]) -> Model:
         with at(places.key(key) if key.isprintable() else file):
             if key not in _KEYS:
                 if isinstance(value, int | Decimal):
-                    raise ModelError("unknown key; a parameter goes below the line [parameters]")
+                    raise ModelError("unknown key; if it is a parameter, put it below [parameters]")
                 raise ModelError(f"unknown key: {not_among(key, _KEYS, 'a key of a model file')}")
-    if "equations" not in given:
+    if given.keys().isdisjoint(BLOCKS):
         raise ModelError(f'{file}: there are no equations; add equations = """ ... """ at the top')
     model = Model.__new__(Model)
     model._read(given, places, notes)
@@ -82,7 +85,8 @@ def _as_toml(text: str, file: str) -> tuple[str, Places]:
     """Quote Greek keys and bare values such as 1/365, and note the line of each entry."""
     lines = text.split("\n")
     keys: dict[tuple[str, str], int] = {}
-    section, fence, opened, offset = "", "", 0, None
+    offsets: dict[str, int] = {}
+    section, fence, opened, events = "", "", 0, 0
     for index, line in enumerate(lines):
         place = f"{file}, line {index + 1}"
         if fence:
@@ -98,11 +102,17 @@ def _as_toml(text: str, file: str) -> tuple[str, Places]:
             line = ""
         if '"' not in line:
             line = line.translate(_QUOTES)
-        if header := _HEADER.fullmatch(line):
-            section = header[1]
+        if _EVENT.fullmatch(line):
+            events += 1
+            section = f"event {events}"
+            keys["", section] = index + 1
+        elif header := _HEADER.fullmatch(line):
+            section = header[1].replace("events.", f"event {events}.")
             keys["", section] = index + 1
         elif entry := _ENTRY.fullmatch(line):
             key, value = entry[1].strip("\"'"), entry[2]
+            by_name = section in TABLES or section.endswith(".set")
+            takes_formulas = by_name or section.startswith("event ")
             if (section, key) in keys:
                 raise ModelError(
                     f"{place}: {excerpt(key)} is given twice (first on line "
@@ -113,19 +123,21 @@ def _as_toml(text: str, file: str) -> tuple[str, Places]:
             keys[section, key] = index + 1
             if value[:3] in ('"""', "'''") and value[:3] not in value[3:]:
                 fence, opened = value[:3], index + 1
-                if (section, key) == ("", "equations"):
-                    offset = index + (value == fence)
-            elif section in TABLES and not value.startswith(('"', "'", "[", "{")):
+                if not section:
+                    offsets[key] = index + (value == fence)
+            elif takes_formulas and value.startswith("{"):
+                value = _INLINE_KEY.sub(r'\1"\2"', value)
+            elif takes_formulas and not value.startswith(('"', "'", "[", "{")):
                 bare = value.partition("#")[0].strip()
                 if not bare:
                     raise ModelError(f"{place}: {excerpt(key)} has no value; give it a number")
                 value = '"' + plain(bare).replace("\\", "\\\\").replace('"', '\\"') + '"'
-            quoted = entry[1] if section not in TABLES or entry[1] != key else f'"{key}"'
+            quoted = f'"{key}"' if by_name and entry[1] == key else entry[1]
             line = f"{quoted} = {value}"
         lines[index] = line
     if fence:
         raise ModelError(f"{file}, line {opened}: the {fence} is never closed; add another")
-    return "\n".join(lines), Places(file, offset, keys)
+    return "\n".join(lines), Places(file, offsets, keys)
 
 
 def _parse(text: str, file: str) -> dict[str, Any]:
@@ -137,7 +149,7 @@ def _parse(text: str, file: str) -> dict[str, Any]:
         place = f"{file}, line {found[1]}" if found else f"{file}, last line"
         raise ModelError(
             f"{place}: this is not a line of a model file ({fault[:80].lower()}); write "
-            'name = value, put text and names in "quotes", and the equations between """ marks'
+            'name = value, put text and formulas in "quotes", and the equations between """ marks'
         ) from None
     except (RecursionError, ValueError):
         raise ModelError(f"{file}: a value is nested too deeply or has too many digits") from None

@@ -11,12 +11,15 @@ import sympy as sp
 from sympy.core.function import AppliedUndef
 
 from epilib._model import sections
-from epilib._model.equations import Equations, check_names, read_equations
+from epilib._model.doubts import doubts
+from epilib._model.equations import Equations, Flow, check_names, read_equations
 from epilib._model.errors import ModelError
-from epilib._model.expression import TIME, build, check_values
+from epilib._model.events import Event, instants, tidy_event
+from epilib._model.expression import TIME, build, value_check
 from epilib._model.names import Places, at, not_among
 from epilib._model.numeric import jacobian
 from epilib._model.positivity import leaking_states
+from epilib._model.printer import as_input
 from epilib._model.syntax import read
 from epilib._model.text import plain
 from epilib._typeset.latex import latex
@@ -32,15 +35,22 @@ class Lag(NamedTuple):
     delay: sp.Expr
 
 
+def lags_in(exprs: Iterable[sp.Basic]) -> tuple[Lag, ...]:
+    """List the delayed terms of some expressions."""
+    terms = sorted(sp.Tuple(*exprs).atoms(AppliedUndef), key=str)
+    return tuple(Lag(term, sp.Symbol(term.name), TIME - term.args[0]) for term in terms)
+
+
 class Model:
     """A compartmental model: differential equations, with a value for each parameter.
 
     A model never changes; the ``with_`` methods and `replace` return new ones. Every name in it
-    is a plain `sympy.Symbol`, except that ``t`` is time. Reading a model runs no code.
+    is a plain `sympy.Symbol`, except that ``t`` is time, and that ``pi`` is the constant
+    unless it is given a value. Reading a model runs no code.
 
     Parameters
     ----------
-    equations : str
+    equations : str, optional
         One equation a line, as ``dS/dt = ...`` or ``S' = ...``, and named quantities as
         ``lambda = beta*I/N``, in any order.
     parameters : mapping, optional
@@ -57,6 +67,13 @@ class Model:
         States of the disease-free equilibrium that the equations leave open.
     new_infections : mapping, optional
         The rate of new infections into each compartment, where the split is a choice.
+    flows : str, optional
+        One flow a line, as ``S -> I: beta*S*I``, in place of equations or beside them.
+    history : mapping, optional
+        The lagged states before time 0, as numbers or as formulas in ``t`` and the parameters.
+    events : iterable of mappings, optional
+        Each has ``at`` (and perhaps ``every``) or ``when``, and ``set``, as in
+        ``{"when": "I > 0.05", "set": {"beta": 0.1}}``.
 
     Raises
     ------
@@ -80,7 +97,7 @@ class Model:
 
     def __init__(
         self,
-        equations: str,
+        equations: str = "",
         parameters: Mapping[str, object] | None = None,
         *,
         name: str = "",
@@ -89,6 +106,9 @@ class Model:
         initial: Mapping[str, object] | None = None,
         disease_free: Mapping[str, object] | None = None,
         new_infections: Mapping[str, object] | None = None,
+        flows: str = "",
+        history: Mapping[str, object] | None = None,
+        events: Iterable[Mapping[str, object] | Event] = (),
     ) -> None:
         given = {
             "equations": equations,
@@ -99,37 +119,56 @@ class Model:
             "initial": initial,
             "disease_free": disease_free,
             "new_infections": new_infections,
+            "flows": flows,
+            "history": history,
+            "events": events,
         }
         self._read(given, Places())
 
     def _read(self, given: Mapping[str, Any], places: Places, notes: tuple[str, ...] = ()) -> None:
         given = sections.tidy(given, places)
-        parameters = sections.read_parameters(given["parameters"], places)
-        equations = read_equations(given["equations"], parameters, places)
-        parameters |= equations.constants
+        names = sections.read_parameters(given["parameters"], (), places)
+        equations = read_equations(given, names, places)
+        # Only now is it known whether `pi` in a value is the constant.
+        parameters = sections.read_parameters(given["parameters"], equations.scope.own, places)
         self.__dict__.update(
             _given=given,
             _places=places,
             _notes=notes,
             _equations=equations,
-            _parameters=parameters,
-            _sections=sections.read_sections(given, equations, parameters, places),
+            _parameters=parameters | equations.constants,
+            _sections=sections.read_sections(given, equations, places),
         )
         self._check_values()
 
     def _check_values(self) -> None:
-        known: dict[sp.Expr, float | None] = {s: float(v) for s, v in self.values.items()}
-        for name, rate in self._equations.rates.items():
-            with at(self._where(name)):
-                check_values(rate, known)
-                for term in rate.atoms(AppliedUndef):
-                    delay = check_values(TIME - term.args[0], known)
-                    if delay is None or delay < 0:
-                        raise ModelError(f"the delay in `{term}` must be a constant, zero or more")
-        self._sections.check_values(known, self._places)
+        value = value_check(self.values)
+        changing = [sp.Symbol(name) for event in self.events for name in event.set]
+
+        def require_time(expr: sp.Expr, what: str, may_be_zero: bool = True) -> None:
+            time = value(expr)
+            if time is None or time < 0 or not (time or may_be_zero):
+                least = "zero or more" if may_be_zero else "above zero"
+                raise ModelError(f"{what} must be a constant, {least}")
+            if expr.has(*changing):
+                raise ModelError(f"{what} must be a constant, but an event changes it")
+
+        solved = [(self._where(name), rate) for name, rate in self._equations.rates.items()]
+        for count, event in enumerate(self.events, 1):
+            with at(place := self._places.key(f"event {count}")):
+                for time in event.at:
+                    require_time(time, f"the time `{time}`")
+                if event.every is not None:
+                    require_time(event.every, "`every`", may_be_zero=False)
+            solved += [(place, formula) for formula in event.formulas()]
+        for place, formula in [*solved, *self._sections.formulas()]:
+            with at(place):
+                value(formula)
+                for term, _, delay in lags_in([formula]):
+                    require_time(delay, f"the delay in `{term}`")
 
     def _where(self, name: str) -> str:
-        return self._places.equation(self._equations.lines[name])
+        return self._sections.where(name)
 
     def _changed(self, **attributes: object) -> "Model":
         model = copy.copy(self)
@@ -153,7 +192,7 @@ class Model:
 
     @property
     def names(self) -> tuple[str, ...]:
-        """The names of the states, in the order of their equations."""
+        """The names of the states, as they first come in the flows and then in the equations."""
         return tuple(self._equations.rates)
 
     @cached_property
@@ -174,7 +213,7 @@ class Model:
     @property
     def definitions(self) -> Mapping[str, sp.Expr]:
         """The named quantities, each written out in states and parameters."""
-        return MappingProxyType({name: b.expr for name, b in self._equations.named.items()})
+        return MappingProxyType(self._equations.named)
 
     @property
     def parameters(self) -> Mapping[str, sp.Expr]:
@@ -202,21 +241,43 @@ class Model:
         """Expressions that are zero on the set where the model lives."""
         return self._sections.constraints
 
+    @property
+    def flows(self) -> tuple[Flow, ...]:
+        """The flows that were declared, as ``(source, target, rate)``. None is the outside."""
+        return self._equations.flows
+
+    @property
+    def events(self) -> tuple[Event, ...]:
+        """Each event, as ``(at, every, when, set)``. They do not show in `rhs`."""
+        return self._sections.events
+
+    @property
+    def history(self) -> Mapping[str, sp.Expr]:
+        """The states before time 0, where given, as formulas in ``t`` and the parameters."""
+        return MappingProxyType(self._sections.history)
+
     @cached_property
     def lags(self) -> tuple[Lag, ...]:
-        """Each delayed term, as ``(term, state, delay)``."""
-        terms = sorted(self.rhs.atoms(AppliedUndef), key=str)
-        return tuple(Lag(term, sp.Symbol(term.name), TIME - term.args[0]) for term in terms)
+        """Each delayed term in the rates, as ``(term, state, delay)``."""
+        return lags_in(self.rhs)
 
     @cached_property
     def warnings(self) -> tuple[str, ...]:
-        """Unused parameters, flows that can drive a state negative, and what was assumed."""
-        used = self._equations.used | self._sections.used
-        found = [*self._notes]
+        """Likely slips, flows that can drive a state negative, and what was assumed."""
+        trees = self._equations.trees + self._sections.trees
+        used = {name for _, tree in trees for name in tree.mentions()}
+        found = [*self._notes, *doubts(trees, self._equations, self._parameters)]
         found += [
             f"{self._places.key('parameters', name)}: no equation uses this parameter"
             for name in self._parameters
             if name not in used
+        ]
+        found += [
+            f"{self._where(name)}: `{as_input(test)}` tests for a single instant, which adds "
+            "nothing to a solution; a sudden change is an event"
+            for name, rate in self._equations.rates.items()
+            for test in instants(rate, [TIME])
+            if not test.has(*self.states, AppliedUndef)
         ]
         values = self.values
         rates = [rate.xreplace(values) for rate in self.rhs]
@@ -226,7 +287,7 @@ class Model:
             f"can be below zero when {state} = 0 and no other state is negative"
             for state in leaking_states(self.states, rates, constraints)
         ]
-        return tuple(found)
+        return tuple(dict.fromkeys(found))
 
     def symbols(self, names: str) -> Any:
         """Look up symbols, as in ``S, beta = model.symbols("S beta")``.
@@ -241,7 +302,7 @@ class Model:
         sympy.Symbol or tuple of sympy.Symbol
             One symbol for one name, as with `sympy.symbols`.
         """
-        known = [*self._equations.lines, *self._parameters, TIME.name]
+        known = [*self._equations.places, *self._parameters, TIME.name]
         wanted = plain(names).replace(",", " ").split()
         for name in wanted:
             if name not in known:
@@ -261,8 +322,8 @@ class Model:
         sympy.Expr
         """
         tree = read(text)
-        check_names(tree, [*self._equations.lines, *self._parameters, TIME.name])
-        return build(tree, self._equations.named, self.names).expr
+        check_names(tree, [*self._equations.places, *self._parameters, TIME.name])
+        return build(tree, self._equations.scope).expr
 
     def jacobian(self) -> sp.ImmutableMatrix:
         """Differentiate the right-hand sides by the states.
@@ -286,12 +347,12 @@ class Model:
         Model
         """
         for name in map(plain, values):
-            if name in self._equations.lines and name not in self._parameters:
+            if name in self._equations.places and name not in self._parameters:
                 what = "a state" if name in self.names else "defined by an equation"
-                raise ModelError(f"`{name}` is {what}, not a parameter; set a parameter instead")
+                raise ModelError(f"`{name}` is {what}, not a parameter")
             if name not in self._parameters:
                 raise not_among(name, self._parameters, "a parameter")
-        changes = sections.read_parameters(values, Places())
+        changes = sections.read_parameters(values, self._equations.scope.own, Places())
         return self._changed(_parameters=self._parameters | changes)
 
     def with_initial(self, /, **values: object) -> "Model":
@@ -307,7 +368,7 @@ class Model:
         Model
         """
         given = self._given | {"initial": self._given["initial"] | values}
-        found = sections.read_sections(given, self._equations, self._parameters, Places())
+        found = sections.read_sections(given, self._equations, Places())
         return self._changed(
             _given=given, _sections=dataclasses.replace(found, places=self._places)
         )
@@ -340,21 +401,39 @@ class Model:
     def without_delay(self) -> "Model":
         """Put ``X`` for each ``X(t - h)``, which keeps the equilibria but not their stability.
 
+        The analysis of the result still counts those in transit in a conserved total.
+
         Returns
         -------
         Model
         """
-        now = {lag.term: lag.state for lag in self.lags}
-        rates = {name: rate.xreplace(now) for name, rate in self._equations.rates.items()}
-        lines = [f"d{name}/dt = {sections.as_input(rate)}" for name, rate in rates.items()]
-        lines += [
-            f"{name} = {sections.as_input(expr.xreplace(now))}"
-            for name, expr in self.definitions.items()
-            if name in self._sections.used
+        own, named = self._equations.scope.own, self.definitions
+        new_infections = self._sections.new_infections
+
+        def now(expr: sp.Basic) -> sp.Basic:
+            return expr.xreplace({lag.term: lag.state for lag in lags_in([expr])})
+
+        def text(expr: sp.Basic) -> str:
+            return as_input(now(expr), own)
+
+        flows = [f"{a or ''} -> {b or ''}: {text(rate)}" for a, b, rate in self.flows]
+        flowing = {state for flow in self.flows for state in flow[:2]}
+        rates = zip(self.states, self.rhs, strict=True)
+        lines = [f"d{x}/dt = {text(rate)}" for x, rate in rates if x not in flowing]
+        lines += [f"{name} = {text(expr)}" for name, expr in named.items()]
+        events = [
+            event._replace(
+                when=None if event.when is None else now(event.when),
+                set={name: now(value) for name, value in event.set.items()},
+            )
+            for event in self.events
         ]
-        given: dict[str, Any] = {"equations": "\n".join(lines), "parameters": self._parameters}
-        given["new_infections"] = {
-            name: rate.xreplace(now) for name, rate in self._sections.new_infections.items()
+        given: dict[str, Any] = {
+            "equations": "\n".join(lines),
+            "flows": "\n".join(flows),
+            "parameters": self._parameters,
+            "new_infections": {name: text(rate) for name, rate in new_infections.items()},
+            "events": [tidy_event(event, own) for event in events],
         }
         return Model(**(self._given | given))._changed(_lagged_rhs=lagged_rhs(self))
 
@@ -362,10 +441,14 @@ class Model:
         rates = [(sp.Symbol(n), True, rate) for n, rate in self._equations.written.items()]
         return rates + [(sp.Symbol(n), False, expr) for n, expr in self.definitions.items()]
 
+    def _remarks(self) -> list[str]:
+        before = [f"Before t = 0: {name} = {as_input(x)}" for name, x in self.history.items()]
+        return [*before, *map(str, self.events)]
+
     def __repr__(self) -> str:
-        lines = [f"d{x}/dt = {e}" if rate else f"{x} = {e}" for x, rate, e in self._shown()]
+        lines = [f"{f'd{x}/dt' if rate else x} = {as_input(e)}" for x, rate, e in self._shown()]
         values = ", ".join(f"{name} = {number(value)}" for name, value in self._parameters.items())
-        return "\n".join(filter(None, [self.name, *lines, values]))
+        return "\n".join(filter(None, [self.name, *lines, values, *self._remarks()]))
 
     def _repr_markdown_(self) -> str:
         rows = [
@@ -373,7 +456,8 @@ class Model:
             for x, rate, expr in self._shown()
         ]
         title = f"**{escape_markdown(self.name)}**\n\n" if self.name.strip() else ""
-        return f"{title}$$\n{aligned(rows)}\n$$"
+        remarks = "".join(f"\n\n{escape_markdown(remark)}" for remark in self._remarks())
+        return f"{title}$$\n{aligned(rows)}\n$${remarks}"
 
 
 def parts(model: Model) -> sections.Sections:

@@ -15,18 +15,14 @@ class Places:
     """Where the parts of a model stand in its file, if it has one."""
 
     file: str = ""
-    offset: int | None = None
+    offsets: dict[str, int] = field(default_factory=dict)
     keys: dict[tuple[str, str], int] = field(default_factory=dict)
 
-    def line(self, number: int) -> str:
-        """Name a line of the equations, as the file counts it where that is known."""
-        if self.offset is None:
-            return f"line {number} of the equations"
-        return f"line {number + self.offset}"
-
-    def equation(self, number: int) -> str:
-        """Name a line of the equations, with the file."""
-        return ", ".join(filter(None, [self.file, self.line(number)]))
+    def line(self, block: str, number: int) -> str:
+        """Name a line of the equations or the flows, as the file counts it where that is known."""
+        known = block in self.offsets
+        line = f"line {number + self.offsets[block]}" if known else f"line {number} of the {block}"
+        return ", ".join(filter(None, [self.file, line]))
 
     def key(self, section: str, name: str = "") -> str:
         """Name an entry, such as one parameter."""

@@ -65,7 +65,10 @@ def leaking_states(
     """Yield each state whose rate of change can be negative when the state is zero."""
     for state, rate in zip(states, rates, strict=True):
         empty = {state: sp.S.Zero}
-        edge = rate.xreplace(empty)
+        try:
+            edge = rate.xreplace(empty)
+        except (TypeError, ValueError):  # sympy's answer to 1/0 in a condition, min or max
+            continue
         if not edge.has(sp.nan, sp.zoo) and can_be_negative(
             edge, states, [constraint.xreplace(empty) for constraint in constraints]
         ):

@@ -1,57 +1,54 @@
 """Read the parts of a model other than its equations."""
 
 import re
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import sympy as sp
+from sympy.core.function import AppliedUndef
 
-from epilib._model.equations import Equations, check_names
+from epilib._model.equations import BLOCKS, Equations, check_names
 from epilib._model.errors import ModelError
-from epilib._model.expression import TIME, as_text, build, check_values, exact
+from epilib._model.events import Event, read_event, tidy_event
+from epilib._model.expression import TIME, as_text, build, exact
 from epilib._model.names import Places, at, not_among
 from epilib._model.numeric import jacobian
-from epilib._model.syntax import NAME, read
+from epilib._model.printer import as_input as as_input
+from epilib._model.syntax import NAME, Node, read
 from epilib._model.text import excerpt, plain
 
-TEXTS = ("name", "equations")
+TEXTS = ("name", *BLOCKS)
 LISTS = ("infected", "constraints")
-TABLES = ("parameters", "initial", "disease_free", "new_infections")
+TABLES = ("parameters", "initial", "disease_free", "new_infections", "history")
 
 
 @dataclass(frozen=True)
 class Sections:
-    """The optional parts of a model. Values may be expressions in the parameters."""
+    """The optional parts of a model, and where its parts stand. Values are formulas."""
 
     infected: tuple[str, ...] | None
     constraints: tuple[sp.Expr, ...]
     initial: dict[str, sp.Expr]
     disease_free: dict[str, sp.Expr]
     new_infections: dict[str, sp.Expr]
-    used: frozenset[str]
+    history: dict[str, sp.Expr]
+    events: tuple[Event, ...]
+    trees: list[tuple[str, Node]]
     places: Places
-    lines: dict[str, int]
+    equation_places: dict[str, str]
 
     def where(self, name: str) -> str:
         """Name the place of the equation of a state or a named quantity."""
-        return self.places.equation(self.lines[name])
+        return self.equation_places[name]
 
-    def check_values(self, known: dict[sp.Expr, float | None], places: Places) -> None:
-        """Refuse parameter values that make one of these parts undefined."""
+    def formulas(self) -> Iterator[tuple[str, sp.Basic]]:
+        """Yield the formulas of the tables and the constraints, each with its place."""
         for section in TABLES[1:]:
             for name, expr in getattr(self, section).items():
-                with at(places.key(section, name)):
-                    check_values(expr, known)
+                yield self.places.key(section, name), expr
         for constraint in self.constraints:
-            with at(places.key("constraints")):
-                check_values(constraint, known)
-
-
-def as_input(expr: sp.Expr) -> str:
-    """Write an expression as it would be typed in a model."""
-    text = sp.sstr(expr.xreplace({sp.E: sp.exp(1, evaluate=False)}))
-    return re.sub(r"\b(Min|Max)\(", lambda found: found[0].lower(), text)
+            yield self.places.key("constraints"), constraint
 
 
 def tidy(given: Mapping[str, Any], places: Places) -> dict[str, Any]:
@@ -73,11 +70,20 @@ def tidy(given: Mapping[str, Any], places: Places) -> dict[str, Any]:
         if not isinstance(table, Mapping):
             raise ModelError(f"{places.key(key)}: this must be a table of name = value, as [{key}]")
         parts[key] = {str(name): value for name, value in table.items()}
+    events = given.get("events") or ()
+    if isinstance(events, str | Mapping | Event) or not isinstance(events, Iterable):
+        raise ModelError(f"{places.key('events')}: this must be a list; start each with [[events]]")
+    parts["events"] = ()
+    for number, event in enumerate(events, 1):
+        with at(places.key(f"event {number}")):
+            parts["events"] += (tidy_event(event, parts["parameters"]),)
     return parts
 
 
-def read_parameters(given: Mapping[str, object], places: Places) -> dict[str, sp.Expr]:
-    """Read the parameter values as exact numbers."""
+def read_parameters(
+    given: Mapping[str, object], own: Collection[str], places: Places
+) -> dict[str, sp.Expr]:
+    """Read the parameter values as exact numbers, for a model that has the names `own`."""
     values: dict[str, sp.Expr] = {}
     for key, value in given.items():
         name = plain(key).strip()
@@ -88,18 +94,16 @@ def read_parameters(given: Mapping[str, object], places: Places) -> dict[str, sp
                 raise ModelError("`t` is time; choose another name")
             if name in values:
                 raise ModelError(f"this is a second value for {excerpt(name)}; remove one")
-            values[name] = exact(value)
+            values[name] = exact(value, own)
     return values
 
 
-def read_sections(
-    given: Mapping[str, Any], equations: Equations, parameters: Collection[str], places: Places
-) -> Sections:
-    """Read the infected list, the constraints and the three tables by state."""
+def read_sections(given: Mapping[str, Any], equations: Equations, places: Places) -> Sections:
+    """Read the infected list, the constraints, the tables by state and the events."""
     states = list(equations.rates)
     symbols = [sp.Symbol(name) for name in states]
-    known = dict.fromkeys([*equations.lines, *parameters, TIME.name])
-    used: set[str] = set()
+    known = dict.fromkeys([*sorted(equations.scope.own), TIME.name])
+    trees = []
 
     def state(key: str) -> str:
         name = plain(key).strip()
@@ -110,25 +114,32 @@ def read_sections(
     def expression(value: object) -> sp.Expr:
         if isinstance(value, sp.Expr) and value.is_number:
             return exact(value)
-        tree = read(as_input(value) if isinstance(value, sp.Expr) else as_text(value))
+        tree = read(as_input(value, known) if isinstance(value, sp.Expr) else as_text(value))
         check_names(tree, known)
-        used.update(tree.names())
-        return build(tree, equations.named, states).expr
+        trees.append((place, tree))
+        return build(tree, equations.scope).expr
 
     tables: dict[str, dict[str, sp.Expr]] = {section: {} for section in TABLES[1:]}
     for section, table in tables.items():
         for key, value in given[section].items():
-            with at(places.key(section, key)):
+            with at(place := places.key(section, key)):
                 name, expr = state(key), expression(value)
-                if section != "new_infections" and expr.has(*symbols, TIME):
+                if section == "history" and expr.has(*symbols, AppliedUndef):
+                    raise ModelError("write a number, or an expression in t and the parameters")
+                if section in ("initial", "disease_free") and expr.has(*symbols, TIME):
                     raise ModelError("write a number, or an expression in the parameters alone")
                 table[name] = expr
 
+    events = []
+    for number, event in enumerate(given["events"], 1):
+        with at(place := places.key(f"event {number}")):
+            events.append(read_event(event, equations, expression))
+
     constraints = []
-    with at(places.key("constraints")):
+    with at(place := places.key("constraints")):
         for text in given["constraints"] or ():
             sides = re.split("==?", plain(text))
-            if len(sides) != 2 or re.search("[<>\u2264\u2265]", text):
+            if len(sides) != 2 or re.search("[<>!]", plain(text)):
                 raise ModelError(f"{excerpt(text)} must be one equation, as `S + I + R = 1`")
             constraint = expression(sides[0]) - expression(sides[1])
             slopes = jacobian([constraint], symbols)
@@ -147,8 +158,9 @@ def read_sections(
     return Sections(
         infected,
         tuple(constraints),
-        used=frozenset(used),
+        events=tuple(events),
+        trees=trees,
         places=places,
-        lines=equations.lines,
+        equation_places=equations.places,
         **tables,
     )

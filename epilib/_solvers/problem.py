@@ -108,6 +108,8 @@ def starting_state(model: Model) -> tuple[list[float], list[str]]:
 
 def require_ordinary(model: Model, method: str) -> None:
     """Refuse a model that a fixed step cannot follow."""
+    if model.events:
+        raise ModelError(f"{method} cannot stop for the model's events. Use epilib.simulate.")
     if model.lags:
         raise ModelError(
             f"{method} cannot follow the delayed term {model.lags[0].term}. "

@@ -90,6 +90,8 @@ def solve(
 ) -> tuple[Trajectory, list[str]]:
     """Give the trajectory, and those of its warnings that deserve a Python warning."""
     limit, until = int(positive("max_evaluations", max_evaluations)), float(times[-1])
+    if model.events or model.history:
+        raise ModelError("The solver takes no events and no [history].")
     start, notes = starting_state(model)
     lagged, history = [lag.state.name for lag in model.lags], history or {}
     held = {name: float(model.initial[name]) for name in lagged if name not in history}

@@ -85,7 +85,14 @@ class Trajectories:
             or (isinstance(part, CORNERS) and part.has(*model.states))
             for part in model.rhs.atoms(sympy.Function, sympy.Pow, *CORNERS)
         )
-        self.block = 0 if own_times or model.lags else max(500, 10_000 // len(model.names))
+        self.block = (
+            0
+            if own_times
+            or model.lags
+            or model.events
+            or model.rhs.has(sympy.Piecewise, sympy.floor)
+            else max(500, 10_000 // len(model.names))
+        )
 
     def together(self, block: Block) -> tuple[Any, Any]:
         """Advance the members with shared steps."""

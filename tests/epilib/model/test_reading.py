@@ -96,7 +96,7 @@ def test_the_micro_sign_is_mu():
         ("dI/dt", "I(0) = 1\ndI/dt", r"line 4.*under \[initial\]"),
         ("# a comment", "(2.1)", "line 3.*equation's number"),
         ("= beta*S*I", "= beta_{1}*S*I", "line 4.*as beta_1"),
-        ("= beta*S*I", "= abs(beta)*S*I", "line 4.*no function `abs`"),
+        ("= beta*S*I", "= erf(beta)*S*I", "line 4.*`erf` is neither a function"),
         ("0.514", "nan", "line 8.*not a finite number"),
         ("0.514", '"1/0"', "line 8.*divides by zero"),
         ("dI/dt", "a = b\nb = 2*a\ndI/dt", r"line [45].*circular \((a -> b -> a|b -> a -> b)\)"),
