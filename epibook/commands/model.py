@@ -53,6 +53,11 @@ def add_commands(commands: argparse._SubParsersAction[argparse.ArgumentParser]) 
     )
     simulate.add_argument("--until", required=True, metavar="T", help="the last time")
     simulate.add_argument("--step", metavar="DT", help="the time between rows")
+    simulate.add_argument(
+        "--columns",
+        metavar="A,B",
+        help="the states and named quantities to print (default: all the states)",
+    )
     simulate.set_defaults(run=_simulate)
 
     report = commands.add_parser(
@@ -116,16 +121,20 @@ def _analyze(args: argparse.Namespace) -> int:
 
 
 def _simulate(args: argparse.Namespace) -> int:
+    from epilib._solvers.problem import output_names
+
     model = _model(args)
     until = _number("--until", args.until)
     step = None if args.step is None else _number("--step", args.step)
-    solver = epilib.simulate_delay if model.lags else epilib.simulate
+    with at("--columns"):
+        names = output_names(model, args.columns or model.names)
+    _warn(model.warnings)
     with warnings.catch_warnings(action="ignore", category=ModelWarning):
-        run = solver(model, until, step=step)
-    _warn([*model.warnings, *run.warnings])
+        run = epilib.simulate(model, until, step=step)
+    _warn(run.warnings)
     writer = csv.writer(sys.stdout, lineterminator="\n")
-    writer.writerow(["t", *run.names])
-    writer.writerows([t, *row.tolist()] for t, row in zip(run.t.tolist(), run.y, strict=True))
+    writer.writerow(["t", *names])
+    writer.writerows(zip(run.t.tolist(), *(run[name].tolist() for name in names), strict=True))
     return 0
 
 

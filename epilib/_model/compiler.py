@@ -37,6 +37,8 @@ def operation(expr: sp.Basic) -> tuple[str, Sequence[sp.Basic]]:
         return "sqrt", [expr.base]
     if isinstance(expr, sp.log) and expr.args[0].is_Add and sp.S.One in expr.args[0].args:
         return "log1p", [expr.args[0] - 1]
+    if isinstance(expr, sp.floor):  # 49/49 is 1, where 49*(1/49) is just below it
+        return "quotient", expr.args[0].as_numer_denom()
     if isinstance(expr, sp.Piecewise):
         (value, condition), *others = expr.args
         return "ifelse", [
@@ -164,6 +166,8 @@ class Program:
         self.moving: dict[Instruction, str] = {}
         self.results = [self._name(expression) for expression in expressions]
         self._names = {}
+        used = {*self.results, *(x for line in self.moving for x in line.operands)}
+        self.reads = [i for i, name in enumerate(self._variables) if name in used]
 
     def constants(self, parameters: Iterable[Any], arithmetic: Arithmetic) -> dict[str, Any]:
         """Evaluate the parts that depend on the parameters alone."""

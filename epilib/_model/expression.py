@@ -59,6 +59,7 @@ FUNCTIONS: dict[str, tuple[Collection[int], Callable[..., sp.Expr]]] = {
     "min": (range(2, 11), sp.Min),
     "max": (range(2, 11), sp.Max),
     "abs": ([1], lambda x: sp.Max(x, -x)),
+    "floor": ([1], sp.floor),
     "ceil": ([1], lambda x: -sp.floor(-x)),
     "mod": ([2], lambda a, b: a - b * sp.floor(a / b) if b != 0 else sp.nan),
     "sign": ([1], lambda x: _step(x) - _step(-x)),

@@ -77,13 +77,17 @@ ELEMENTARY: dict[str, tuple[Function, Function, Function]] = {
     "sinh": (math.sinh, np.sinh, _real(mp.sinh)),
     "cosh": (math.cosh, np.cosh, _real(mp.cosh)),
     "tanh": (math.tanh, np.tanh, _real(mp.tanh)),
-    "floor": (lambda x: x // 1, np.floor, _real(mp.floor)),
 }
 _TABLE: dict[str, tuple[Function, Function, Function]] = ELEMENTARY | {
     "add": (operator.add, np.add, operator.add),
     "sub": (operator.sub, np.subtract, operator.sub),
     "mul": (operator.mul, np.multiply, operator.mul),
     "div": (operator.truediv, np.divide, lambda a, b: a / b if b else mp.nan),
+    "quotient": (
+        lambda a, b: a / b // 1,
+        lambda a, b: np.floor(np.divide(a, b)),
+        _real(lambda a, b: mp.floor(a / b)),
+    ),
     "pow": (math.pow, np.power, _real(operator.pow)),
     "min": (min, np.minimum, _real(min, math.inf)),
     "max": (max, np.maximum, _real(max, math.inf)),

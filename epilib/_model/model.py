@@ -475,6 +475,24 @@ def lagged_rhs(model: Model) -> sp.ImmutableMatrix:
     return model.rhs if model._lagged_rhs is None else model._lagged_rhs
 
 
+def with_changing_parameters(model: Model) -> Model:
+    """Read a model again so that a lagged quantity also lags the parameters that events set."""
+    changing = [name for event in model.events for name in event.set if name in model.parameters]
+    if not changing:
+        return model
+    equations = read_equations(
+        model._given, model._arguments()[0]["parameters"], model._places, changing
+    )
+    again = Model.__new__(Model)
+    again.__dict__.update(
+        _given=model._given,
+        _parameters=model._parameters,
+        _equations=equations,
+        _sections=sections.read_sections(model._given, equations, model._places),
+    )
+    return again
+
+
 def with_note(model: Model, note: str) -> Model:
     """Give the same model with one more of its `warnings`."""
     return model._changed(_notes=(*model._notes, note))

@@ -5,28 +5,25 @@ from __future__ import annotations
 import contextlib
 import math
 import threading
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import scipy
 
 from epilib._model.errors import SolverError
-from epilib._model.functions import mp
+from epilib._model.functions import Real, mp
 from epilib._solvers import diagnosis
 from epilib._solvers.coordinates import SIGNED, Coordinates, Extremes
-from epilib._solvers.delays import Past
-from epilib._solvers.rates import Rates
-from epilib._solvers.stops import Stops
+from epilib._solvers.dynamics import RESTART_COST, Dynamics
 from epilib._solvers.trajectory import Floats
 
 MAX_EVALUATIONS = 1_000_000
-_RESTART_COST = 20  # in evaluations of the rates
 _HOPELESS = 1e4  # give up if a tenth of the work allowed covers under 1/this of what remains
 _FIRST_STEP = 1e-4  # of the moment looked ahead; and as much shorter again after each failure
 _PROGRESS = 1e-12  # a restart that moves t by less than this share of it has got nowhere
 _MAX_FAILURES, _MAX_IDLE = 5, 250  # such restarts in a row, after a failure and in all
 _STALLED = 1e-10  # a step this small beside the time since the restart has failed
+_OVER_THE_EDGE = 1e-10  # of t: one Euler step, to leave a branch that is undefined past its switch
 _IMMINENT = 1e-7  # a state that will reach zero within this share of t is taken as there
 _VISIBLE_ROUNDING = 1e3  # tolerances over a whole run
 _CHECK_EVERY = 400  # steps between two looks at why progress is slow
@@ -42,59 +39,60 @@ _LSODA = threading.Lock()
 
 
 class Integrator:
-    """Solve on construction. ``y`` holds the states at ``times``.
+    """Solve on construction. ``y`` holds the state at ``times``, and ``lagged`` the lagged terms.
 
     ``warnings`` holds what the user must be told, above all the states that the equations drove
     below zero. ``notes`` holds what only needs recording.
     """
 
-    def __init__(
-        self,
-        rates: Rates,
-        past: Past,
-        names: Sequence[str],
-        start: Sequence[float],
-        times: Floats,
-        stops: Stops,
-        rtol: float,
-        max_evaluations: int,
-    ) -> None:
-        self.rates, self.past, self.stops = rates, past, stops
-        self.names, self.times, self.rtol = names, times, rtol
-        self.t, self.state = 0.0, [mp.mpf(x) for x in start]
-        self.y = np.empty((len(times), len(names)))
-        self.filled = int(times[0] == 0)
-        self.y[: self.filled] = start
-        self.peak, self.lowest = np.abs(start), np.zeros(len(names))
-        self.floor = np.zeros(len(names))
+    def __init__(self, dynamics: Dynamics, times: Floats, rtol: float) -> None:
+        self.dynamics, self.times, self.rtol = dynamics, times, rtol
+        self.rates, self.past, self.stops = dynamics.rates, dynamics.past, dynamics.stops
+        self.switches, self.names, start = dynamics.switches, dynamics.model.names, dynamics.start
+        self.t, self.state = 0.0, list[Real](start)
+        self.y, self.filled = np.empty((len(times), len(start))), 0
+        self.lagged = np.full((len(times), len(dynamics.lagged)), np.nan)
+        self.peak, self.lowest = np.abs(start), np.zeros(len(start))
+        self.floor = np.zeros(len(start))
         self.crossed: dict[int, float] = {}
         self.underflowed: dict[int, float] = {}
         self.warnings: list[str] = []
         self.notes: list[str] = []
         self.precise = self.stiff = False
-        self.spent, self.max_evaluations, self.review = 0, max_evaluations, (0, 0.0)
-        past.jump(0.0, stops)
+        self.spent, self.review = 0, (0, 0.0)
         try:
             with np.errstate(all="ignore"):
+                self._restart(switched=False)
                 while self.t < times[-1]:
-                    self._reach(stops.after(self.t))
+                    self._reach(stop := self.stops.after(self.t))
+                    self._restart(switched=self.t < stop)
         except SolverError as error:  # what went wrong earlier is often the cause
-            self._report(start)
+            self._report()
             raise SolverError(" ".join([str(error), *self.warnings[:2]])) from None
-        if not np.isfinite(self.y).all():
-            row, i = np.argwhere(~np.isfinite(self.y))[0]
-            raise diagnosis.unbounded(names[i], times[row])
-        self._report(start)
+        if not np.isfinite(states := self.y[:, : len(self.names)]).all():
+            row, i = np.argwhere(~np.isfinite(states))[0]
+            raise diagnosis.unbounded(self.names[i], times[row])
+        self._report()
+
+    def _restart(self, switched: bool) -> None:
+        """Let events and switches act. A row at this very time gets the values after them."""
+        self.state = self.dynamics.restart(self.t, self.state, switched)
+        now = np.array(self.state, dtype=float)
+        self.peak = np.maximum(self.peak, np.abs(now))
+        first = min(self.filled, int(np.searchsorted(self.times, self.t)))
+        self.filled = int(np.searchsorted(self.times, self.t, side="right"))
+        self.y[first : self.filled], self.lagged[first : self.filled] = now, self.past(self.t)
 
     def _reach(self, stop: float) -> None:
-        """Integrate to ``stop``, closing in on any obstacle until it is passed or understood."""
-        self.past.start_at(self.t)
+        """Go on to a stop or a switch, closing in on any obstacle until passed or understood."""
         failures, idle, horizon = 0, 0, stop
         while self.t < stop <= self.stops.after(self.t):
+            if self.switches.changed(self.t, self.state):
+                return
             self._require_defined()
             before = self.t
             coordinates = Coordinates(
-                self.rates, self.t, self.state, stop - self.t,
+                self.rates, self.dynamics.constant, self.t, self.state, stop - self.t,
                 self.peak, self.floor, self.rtol, self.precise,
             )  # fmt: skip
             # Radau is plain Python, so a history function under it may call a solver itself.
@@ -111,7 +109,7 @@ class Integrator:
             if self.t - before > _PROGRESS * self.t:
                 failures = idle = 0
             elif failures > _MAX_FAILURES or idle > _MAX_IDLE:
-                self._extinguish_or_fail(undefined)
+                self._pass_or_fail(stop, undefined)
                 failures, idle, horizon = 0, 0, stop
 
     def _follow(
@@ -119,7 +117,7 @@ class Integrator:
     ) -> bool:
         """Step until ``end`` or until a restart is needed; say if all went well."""
         span = end - self.t
-        self._spend(_RESTART_COST)
+        self._spend(RESTART_COST)
         self._sharpen(coordinates, 0.0, coordinates.start)
         longest = min(self.past.longest_step, span / 4 if careful else span)
         first = min(longest, _FIRST_STEP * coordinates.moment, diagnosis.safe_step(coordinates))
@@ -129,12 +127,13 @@ class Integrator:
         extremes = Extremes(coordinates, self.peak, self.floor)
         sound, steps, checked, sharpened = True, 0, 0.0, first
         while solver.status == "running":
-            sound = self._step(coordinates, solver, extremes)
-            if not sound:
+            step = self._step(coordinates, solver, extremes, end)
+            if step is None:
+                sound = False
                 break
-            self.t = end if solver.status == "finished" else min(end, coordinates.t + solver.t)
+            self.t, z = step
             self._fill(coordinates, solver)
-            restart = extremes.advance(solver.y)
+            restart = extremes.advance(z) or z is not solver.y
             if self.past.terms:
                 self.stops.add_roughly(self.past.record(self.t, coordinates, solver, self.rtol))
                 restart |= self.stops.after(self.t) < end
@@ -159,16 +158,27 @@ class Integrator:
             self._leave_logarithms(coordinates)
         return sound
 
-    def _step(self, coordinates: Coordinates, solver: Any, extremes: Extremes) -> bool:
-        """Take one step, and say whether it can be kept."""
+    def _step(
+        self, coordinates: Coordinates, solver: Any, extremes: Extremes, end: float
+    ) -> tuple[float, Floats] | None:
+        """Take one step, cut short at any switch. Give its end, unless it must be thrown away."""
         solver.step()
         self._spend(coordinates.evaluations)
         coordinates.evaluations = 0
         if coordinates.obstacle or solver.status == "failed" or not np.isfinite(solver.y).all():
-            return False
-        for j in extremes.crossing(solver.y):
+            return None
+        t, z = end if solver.status == "finished" else min(end, coordinates.t + solver.t), solver.y
+        if self.switches.held.size:
+            curve = solver.dense_output()
+            change = self.switches.first_change(
+                self.t, t, lambda time: coordinates.state(curve(time - coordinates.t))
+            )
+            if change:
+                t, (before, z) = change[1], (curve(time - coordinates.t) for time in change)
+                z[coordinates.plain & (before * z < 0)] = 0  # a stock that runs out is empty
+        for j in extremes.crossing(z):
             self._cross(coordinates, solver, j, extremes)
-        return not coordinates.obstacle
+        return None if coordinates.obstacle else (t, z)
 
     def _fill(self, coordinates: Coordinates, solver: Any) -> None:
         """Interpolate at the output times that the last step passed."""
@@ -177,6 +187,8 @@ class Integrator:
         last = int(np.searchsorted(self.times, self.t, side="right"))
         times = self.times[self.filled : last]
         rows = coordinates.floats(solver.dense_output()(times - coordinates.t))
+        if self.dynamics.names_the_past:
+            self.lagged[self.filled : last] = list(map(self.past, times.tolist()))
         self.y[self.filled : last], self.filled = rows, last
         for _, i, _ in coordinates.logs:
             if self.peak[i] and (lost := times[np.abs(rows[:, i]) < np.finfo(float).tiny]).size:
@@ -184,9 +196,9 @@ class Integrator:
 
     def _spend(self, evaluations: int) -> None:
         self.spent += evaluations
-        if self.spent > self.review[0] + self.max_evaluations / 10:
+        if self.spent > self.review[0] + self.dynamics.max_evaluations / 10:
             hopeless = self.times[-1] - self.t > _HOPELESS * (self.t - self.review[1])
-            if hopeless or self.spent > self.max_evaluations:
+            if hopeless or self.spent > self.dynamics.max_evaluations:
                 raise diagnosis.exhausted(self.t, self.times[-1], self.spent)
             self.review = self.spent, self.t
 
@@ -213,7 +225,7 @@ class Integrator:
         for _, i, sign in coordinates.logs:
             imminent = 0 < sign * self.state[i] < -sign * rates[i] * _IMMINENT * self.t
             if imminent and sign * self.rates.when_empty(self.t, self.state, i) < 0:
-                self.state[i], self.floor[i] = mp.zero, SIGNED
+                self.state[i], self.floor[i] = 0.0, SIGNED
 
     def _sharpen(self, coordinates: Coordinates, s: float, z: Floats) -> bool:
         """Change to many digits if rounding in the rates could add up to a visible error."""
@@ -252,20 +264,27 @@ class Integrator:
             if not mp.isfinite(rate):
                 raise diagnosis.undefined_rate(self.names, i, self.t, self.state)
 
-    def _extinguish_or_fail(self, undefined: list[int]) -> None:
-        """Deal with a time that no step can pass."""
+    def _pass_or_fail(self, stop: float, undefined: list[int]) -> None:
+        """Deal with a time that no step can pass: a state dies out, or a switch is next."""
         rates = self.rates.precise(self.t, self.state)
         for i, (x, rate) in enumerate(zip(self.state, rates, strict=True)):
             is_plunging = x and rate / x * self.t < -diagnosis.RUNAWAY
             if is_plunging and self.rates.when_empty(self.t, self.state, i) == 0:
-                self.state[i] = mp.zero
+                self.state[i] = 0.0
                 self.notes.append(f"{self.names[i]} reaches exactly zero at t = {self.t:.6g}.")
                 return
-        raise diagnosis.breakdown(self.names, self.t, self.state, rates, self.peak, undefined)
+        t = min(stop, self.t * (1 + _OVER_THE_EDGE))
+        ahead = [x + (t - self.t) * rate for x, rate in zip(self.state, rates, strict=True)]
+        if not self.switches.changed(t, ahead):
+            state = self.state[: len(self.names)]
+            raise diagnosis.breakdown(self.names, self.t, state, rates, self.peak, undefined)
+        self.t, self.state = t, ahead
 
-    def _report(self, start: Sequence[float]) -> None:
+    def _report(self) -> None:
+        start = self.dynamics.start
+        self.warnings += self.dynamics.events.warnings.values()
         self.warnings += [
-            f"{name} starts negative." for name, x in zip(self.names, start, strict=True) if x < 0
+            f"{name} starts negative." for name, x in zip(self.names, start, strict=False) if x < 0
         ]
         for i, t in sorted(self.crossed.items(), key=lambda item: item[1]):
             if start[i] < 0:

@@ -11,14 +11,14 @@ Errors are controlled relative to each state, however small. Three kinds of stat
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from typing import Any
 
 import numpy as np
 import scipy
 
 from epilib._model.functions import Real, mp
-from epilib._solvers.rates import Rates
+from epilib._solvers.rates import SMALLEST_FACTOR, Rates
 from epilib._solvers.trajectory import Floats
 
 DEEP = 1e-30  # below this share of its peak, a state is followed through its logarithm
@@ -30,20 +30,22 @@ _MARGIN = 1000  # a state this near to needing a logarithm gets one, to spare a 
 _SWAMPED = 1000  # an inflow that is about to multiply a state by this sets the state's tolerance
 _SEED = 1e-12  # an empty state's logarithm starts from this share of its first inflow
 _LOG_RTOL = 3e-14  # the least that scipy takes; a logarithm's error is held by `atol`
-_FLOAT_LOGS = math.log(1e-150), 700  # between these, a state and a product of two are floats
+_FLOAT_LOGS = math.log(SMALLEST_FACTOR), 700  # between these logarithms, floats will do
 _RADAU_ROOM = 30  # Radau estimates its error two orders below its own, so it can be given more
 
 
 class Coordinates:
     """An initial value problem ``z' = self(s, z)`` in the local time ``s = t - self.t``.
 
-    ``z`` holds the ``active`` states, or their logarithms. ``floor`` holds absolute tolerances for
-    states whose relative accuracy has been given up, and ``precise`` asks for many digits.
+    ``z`` holds the ``active`` states, or their logarithms. The others are empty, or have no rate
+    and are listed in ``constant``. ``floor`` holds absolute tolerances for states whose relative
+    accuracy has been given up, and ``precise`` asks for many digits.
     """
 
     def __init__(
         self,
         rates: Rates,
+        constant: Collection[int],
         t: float,
         state: Sequence[Real],
         span: float,
@@ -56,8 +58,9 @@ class Coordinates:
         self.evaluations = 0
         self.obstacle: tuple[float, list[int]] | None = None  # when, and whose rate was undefined
         self.moment, gain = _look_ahead(rates, t, state, span)
-        self._moving = moving = [i for i, x in enumerate(state) if x or i in gain]
-        self.inactive = sorted(set(range(self.size)) - set(moving))
+        moving = [i for i, x in enumerate(state) if (x or i in gain) and i not in constant]
+        self._moving, self._empty = moving, sorted(set(range(self.size)) - {*moving, *constant})
+        self._unmoved = [float(x) for x in state]
         self.active = moving or [0]  # the solver needs a coordinate, even one that stands still
         self.logs: list[tuple[int, int, int]] = []  # place in z, place in the state, sign
         self.start = np.array([float(state[i]) for i in self.active])
@@ -73,6 +76,7 @@ class Coordinates:
                 self.logs.append((j, i, 1 if value > 0 else -1))
                 self.start[j], self.plain[j] = float(mp.ln(abs(value))), False
                 self.rtol[j], self.atol[j] = _LOG_RTOL, rtol
+        self.is_the_state = len(moving) == self.size and not self.logs
 
     def solver(self, span: float, first: float, longest: float, radau: bool) -> Any:
         """Give LSODA, which handles stiffness by itself, or Radau."""
@@ -107,39 +111,38 @@ class Coordinates:
         return [0.0] * len(dz) if self.obstacle else dz
 
     def slope(self, s: float, z: Floats, precise: bool) -> Sequence[float]:
-        """Give dz/ds. An inflow to an inactive state is an obstacle."""
-        y = z.tolist()
-        if not (precise or self.logs or self.inactive):
-            return self.rates(self.t + s, y)
-        if precise or not all(_FLOAT_LOGS[0] < y[j] < _FLOAT_LOGS[1] for j, _, _ in self.logs):
-            state = self.state(z)
+        """Give dz/ds. An inflow to an empty state is an obstacle."""
+        if self.is_the_state and not precise:
+            return self.rates(self.t + s, z.tolist())
+        state = self.state(z)
+        if precise or any(not isinstance(state[i], float) for _, i, _ in self.logs):
             rates = self.rates.precise(mp.mpf(self.t) + s, state)
         else:
-            state = [0.0] * self.size
-            for i, value in zip(self._moving, y, strict=False):
-                state[i] = value
-            for j, i, sign in self.logs:
-                state[i] = sign * math.exp(y[j])
             rates = self.rates(self.t + s, state)
         for _, i, _ in self.logs:
             rates[i] /= state[i]
-        if any(rates[i] for i in self.inactive):
-            self.obstacle = self.obstacle or (s, [i for i in self.inactive if mp.isnan(rates[i])])
+        if any(rates[i] for i in self._empty):
+            self.obstacle = self.obstacle or (s, [i for i in self._empty if mp.isnan(rates[i])])
         return [float(rates[i]) for i in self.active]
 
     def state(self, z: Floats) -> list[Real]:
-        """Give the whole state, in a range wide enough for any trough."""
-        state = [mp.zero] * self.size
+        """Give the whole state: in floats, except for values deep in a trough."""
+        state: list[Real] = self._unmoved.copy()
         for i, value in zip(self._moving, z.tolist(), strict=False):
-            state[i] = mp.mpf(value)
+            state[i] = value
         for _, i, sign in self.logs:
-            state[i] = sign * (mp.exp(state[i], dps=20) or mp.nan)
+            if _FLOAT_LOGS[0] < state[i] < _FLOAT_LOGS[1]:
+                state[i] = sign * math.exp(state[i])
+            else:
+                state[i] = sign * (mp.exp(state[i], prec=60) or mp.nan)
         return state
 
     def floats(self, z: Floats) -> Floats:
         """Give the states as rows, from the columns of ``z``."""
-        y = np.zeros((z.shape[1], self.size))
-        y[:, self.active] = z.T
+        if self.is_the_state:
+            return z.T
+        y = np.tile(self._unmoved, (z.shape[1], 1))
+        y[:, self._moving] = z.T[:, : len(self._moving)]
         for j, i, sign in self.logs:
             y[:, i] = sign * np.exp(z[j])
         return y

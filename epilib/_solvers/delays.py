@@ -37,7 +37,7 @@ class Past:
     def __init__(self, terms: Sequence[Delayed]) -> None:
         self.terms, self.delays = terms, sorted({term.delay for term in terms})
         self.longest_step, self.calls_history = math.inf, False
-        self._jumps: list[float] = []
+        self._jumps = [0.0]
         self._windows = [(-math.inf, 0.0)] * len(terms)
         self._ends: list[float] = []
         self._steps: list[tuple[Coordinates, Callable[[float], Any]]] = []
@@ -46,7 +46,8 @@ class Past:
 
     def jump(self, t: float, stops: Stops) -> None:
         """Note that the solution may jump at ``t``, and stop wherever that comes back."""
-        self._jumps.append(t)
+        if t > self._jumps[-1]:
+            self._jumps.append(t)
         generation = {t + delay for delay in self.delays}
         stops.add(generation)
         for _ in range(_KINKS - 1):
@@ -61,7 +62,8 @@ class Past:
         for k, (_, delay, history) in enumerate(self.terms):
             back = bisect.bisect_right(self._jumps, t, key=delay.__add__)
             after = math.nextafter(self._jumps[back - 1], math.inf) if back else -math.inf
-            self._windows[k] = after, self._jumps[back] if back < len(self._jumps) else math.inf
+            before = self._jumps[back] if back < len(self._jumps) else math.inf
+            self._windows[k] = after, before
             if not back and callable(history):
                 self.longest_step = min(self.longest_step, delay / _HISTORY_SAMPLES)
                 self.calls_history = True
@@ -73,8 +75,7 @@ class Past:
         self._asked = (math.nan, [])
         if (old := bisect.bisect_left(self._ends, t - self.delays[-1]) - 1) > _SPARE_STEPS:
             del self._ends[:old], self._steps[:old]
-        is_whole = not (coordinates.logs or coordinates.inactive)
-        now = solver.y if is_whole else coordinates.floats(solver.y[:, None])[0]
+        now = list(map(float, coordinates.state(solver.y)))
         returns = []
         for k, (place, delay, _) in enumerate(self.terms):
             direction, extreme, when = self._turns.get(k, (1, now[place], t))
@@ -98,5 +99,4 @@ class Past:
             return history(then) if callable(history) else history
         then = min(then, self._ends[-1])  # only a first guess at a step size looks further ahead
         coordinates, curve = self._steps[bisect.bisect_left(self._ends, then)]
-        z = curve(then - coordinates.t)
-        return coordinates.state(z)[place] if coordinates.logs or coordinates.inactive else z[place]
+        return coordinates.state(curve(then - coordinates.t))[place]

@@ -82,7 +82,7 @@ def unbounded(name: str, t: float) -> SolverError:
 
 def undefined_rate(names: Sequence[str], i: int, t: float, state: Sequence[Real]) -> SolverError:
     """Make the error for a rate that has no value."""
-    values = [f"{name} = {float(x):.3g}" for name, x in zip(names, state, strict=True)]
+    values = [f"{name} = {float(x):.3g}" for name, x in zip(names, state, strict=False)]
     where = ", ".join(values) if len(values) <= 8 else values[i]
     return SolverError(
         f"The rate of {names[i]} is undefined or infinite at t = {t:.6g}, where {where}. Look for "
@@ -95,6 +95,6 @@ def exhausted(t: float, until: float, evaluations: int) -> SolverError:
     """Make the error for a run that takes too much work."""
     return SolverError(
         f"The solver reached only t = {t:.6g} of {until:g} in {evaluations:,} evaluations of the "
-        "rates: the solution changes very often, or a rate jumps. Shorten `until`, loosen `rtol` "
-        "or raise `max_evaluations`."
+        "rates: the solution changes, or the model switches, very often. Shorten `until`, loosen "
+        "`rtol` or raise `max_evaluations`."
     )

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable
 from fractions import Fraction
 from typing import Any
 
@@ -11,6 +12,8 @@ from numpy.typing import ArrayLike
 
 from epilib._model.errors import ModelError
 from epilib._model.model import Model
+from epilib._model.names import not_among
+from epilib._model.text import plain
 from epilib._solvers.coordinates import SMALLEST_START
 from epilib._solvers.trajectory import Floats
 
@@ -80,6 +83,17 @@ def _listed(times: ArrayLike, until: float | None, step: float | None) -> Floats
     if until is not None and listed[-1] > positive("until", until):
         raise ModelError(f"`times` go on to {listed[-1]:g}, past `until` = {until}.")
     return listed
+
+
+def output_names(model: Model, wanted: Iterable[object]) -> tuple[str, ...]:
+    """Check a choice among the states, the named quantities and the parameters that events set."""
+    known = [*model.names, *model.definitions, *(name for e in model.events for name in e.set)]
+    wanted = wanted.replace(",", " ").split() if isinstance(wanted, str) else wanted
+    names = tuple(dict.fromkeys(plain(str(name)) for name in wanted))
+    for name in names:
+        if name not in known:
+            raise not_among(name, dict.fromkeys(known), "a state or a named quantity")
+    return names
 
 
 def starting_state(model: Model) -> tuple[list[float], list[str]]:

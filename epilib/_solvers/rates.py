@@ -8,6 +8,7 @@ from epilib._model.compiler import Evaluator, Program
 from epilib._model.functions import FLOAT, PRECISE, Real, mp
 from epilib._model.model import Model
 
+SMALLEST_FACTOR = 1e-150  # above this, even a product of two values is a float
 _FAR_TAIL = -2000  # a bell-shaped pulse is not worth following below exp of this
 _PRECISE = PRECISE | {"exp": lambda x: mp.zero if x < _FAR_TAIL else PRECISE["exp"](x)}
 
@@ -21,7 +22,7 @@ class Rates:
         constants = program.constants(map(Evaluator(), model.parameters.values()), PRECISE)
         self._precise = program.bind(constants, _PRECISE)
         self._quick = program.bind({name: float(c) for name, c in constants.items()}, FLOAT)
-        self._lagged = lagged
+        self._lagged, self._reads = lagged, program.reads
 
     def __call__(self, t: float, y: Sequence[float]) -> list[float]:
         """Give the rates as floats, with NaN or infinity for any that is undefined."""
@@ -29,15 +30,22 @@ class Rates:
         try:
             rates: list[float] = self._quick(t, variables)
         except (ArithmeticError, ValueError):  # 1/(1 + exp(1000)) overflows, yet has a value
-            rates = [float(x) for x in self.precise(t, [mp.mpf(x) for x in y])]
+            rates = [float(x) for x in self.precise(t, y)]
         return rates
 
     def precise(self, t: Real, state: Sequence[Real]) -> list[Real]:
         """Give the rates to many digits, with NaN for any that is undefined."""
-        lagged = map(mp.mpf, self._lagged(float(t))) if self._lagged else ()
-        rates: list[Real] = self._precise(mp.mpf(t), [*state, *lagged])
+        lagged = self._lagged(float(t)) if self._lagged else ()
+        rates: list[Real] = self._precise(mp.mpf(t), map(mp.mpf, [*state, *lagged]))
         return rates
+
+    def at_any_size(self, t: float, state: Sequence[Real]) -> list[Real]:
+        """Use floats, unless a value is too small for them."""
+        values = [*state, *self._lagged(t)] if self._lagged else state
+        if any(0 < abs(values[i]) < SMALLEST_FACTOR for i in self._reads):
+            return self.precise(t, state)
+        return self(t, list(map(float, state)))
 
     def when_empty(self, t: Real, state: Sequence[Real], i: int) -> Real:
         """Give the rate that state ``i`` would have if it were zero."""
-        return self.precise(t, [*state[:i], mp.zero, *state[i + 1 :]])[i]
+        return self.precise(t, [*state[:i], 0.0, *state[i + 1 :]])[i]

@@ -14,7 +14,7 @@ from epilib._model.model import Model
 from epilib._solvers.diagnosis import undefined_rate
 from epilib._solvers.problem import output_times, positive, require_ordinary, starting_state
 from epilib._solvers.rates import Rates
-from epilib._solvers.trajectory import Trajectory
+from epilib._solvers.trajectory import Trajectory, quantities_along
 
 
 def rk4(model: Model, until: float, step: float) -> Trajectory:
@@ -26,7 +26,8 @@ def rk4(model: Model, until: float, step: float) -> Trajectory:
     Parameters
     ----------
     model : Model
-        A model without delays, with an initial value for every state.
+        A model without delays or events, with an initial value for every state. No step stops at
+        a jump in a rate, so the error there is of the first order.
     until : float
         The last time. The last step is shortened to end there.
     step : float
@@ -86,4 +87,6 @@ def rk4(model: Model, until: float, step: float) -> Trajectory:
     ]
     for message in negative:
         warn(message)
-    return Trajectory(times, rows, model.names, (*negative, *notes))
+    return Trajectory(
+        times, rows, model.names, (*negative, *notes), quantities_along(model, times, rows)
+    )

@@ -2,21 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
-
 from numpy.typing import ArrayLike
 
-from epilib._model.compiler import Program
-from epilib._model.errors import ModelError, warn
+from epilib._model.compiler import TIME
+from epilib._model.errors import warn
 from epilib._model.model import Model
 from epilib._solvers.adaptive import MAX_EVALUATIONS, Integrator
-from epilib._solvers.delays import Delayed, Past
-from epilib._solvers.problem import output_times, positive, starting_state, tolerance
-from epilib._solvers.rates import Rates
-from epilib._solvers.stops import Stops, forcing_times
-from epilib._solvers.trajectory import Floats, Trajectory
-
-History = Mapping[str, float | Callable[[float], float]]
+from epilib._solvers.dynamics import Dynamics, History
+from epilib._solvers.problem import output_times, positive, tolerance
+from epilib._solvers.trajectory import Floats, Quantities, Trajectory
 
 RTOL = 1e-10
 
@@ -33,7 +27,8 @@ def simulate(
     """Solve the equations from ``model.initial`` at time 0.
 
     There is no absolute tolerance, so a state keeps its digits through a trough of any depth.
-    Stiff models and rates that depend on ``t`` need no setting. Values are never clipped.
+    Stiff models, delays and rates that depend on ``t`` need no setting. Values are never clipped.
+    The solver stops at each switch and event; a row at an event's time has the values after it.
 
     Parameters
     ----------
@@ -60,14 +55,15 @@ def simulate(
     ModelError
         If an initial value is missing, the start breaks a constraint, or a setting is wrong.
     SolverError
-        If a state blows up, a rate is undefined, or the work exceeds `max_evaluations`.
+        If a state blows up, a rate is undefined, a switch or events repeat without end, or the
+        work exceeds `max_evaluations`.
 
     Warns
     -----
     ModelWarning
         If the equations drive a state negative. The run goes on, and the message, which names
         the state and the time, is also in the result's ``warnings``. The same goes for a state
-        whose rate is lost in rounding.
+        whose rate is lost in rounding, and an event whose condition is true from the start.
 
     Examples
     --------
@@ -89,37 +85,13 @@ def solve(
     history: History | None = None,
 ) -> tuple[Trajectory, list[str]]:
     """Give the trajectory, and those of its warnings that deserve a Python warning."""
-    limit, until = int(positive("max_evaluations", max_evaluations)), float(times[-1])
-    if model.events or model.history:
-        raise ModelError("The solver takes no events and no [history].")
-    start, notes = starting_state(model)
-    lagged, history = [lag.state.name for lag in model.lags], history or {}
-    held = {name: float(model.initial[name]) for name in lagged if name not in history}
-    assumed = [
-        f"No history was given for {name}, so it was held at its initial value, {value:g}, "
-        "before t = 0."
-        for name, value in held.items()
-    ]
-    terms, undelayed = {}, {}
-    for term, state, delay in model.lags:
-        if lag := float(delay.xreplace(model.values)):
-            terms[term] = Delayed(model.states.index(state), lag, {**held, **history}[state.name])
-        else:
-            undelayed[term] = state
-    past = Past(list(terms.values()))
-    if past.delays and until / past.delays[0] > limit:
-        raise ModelError(
-            f"No step is longer than the delay of {past.delays[0]:g}, so t = {until:g} is out of "
-            "reach. Shorten `until`, raise `max_evaluations`, or neglect the delay with "
-            "without_delay()."
-        )
-    rhs = model.rhs.xreplace(undelayed)
-    program = Program(rhs, [*model.states, *terms], list(model.values))
-    rates = Rates(program, model, past if terms else None)
-    forced = forcing_times(rhs, {s: float(value) for s, value in model.values.items()}, until)
-    stops = Stops(until)
-    stops.add(forced)
-    stops.add_roughly(time + delay for time in forced for delay in past.delays)
-    run = Integrator(rates, past, model.names, start, times, stops, tolerance(rtol), limit)
-    told = (*run.warnings, *assumed, *notes, *run.notes)
-    return Trajectory(times, run.y, model.names, told), run.warnings
+    limit = int(positive("max_evaluations", max_evaluations))
+    dynamics = Dynamics(model, float(times[-1]), limit, history or {})
+    run = Integrator(dynamics, times, tolerance(rtol))
+    known = {TIME: times} | dict(zip(dynamics.variables, run.y.T, strict=False))
+    known |= dict(zip(dynamics.lagged, run.lagged.T, strict=True))
+    known |= {term: known[state] for term, state in dynamics.undelayed.items()}
+    told = tuple(dict.fromkeys([*run.warnings, *dynamics.notes, *run.notes]))
+    quantities = Quantities(dynamics.named, model, known)
+    states = run.y[:, : len(model.names)]
+    return Trajectory(times, states, model.names, told, quantities), run.warnings

@@ -12,11 +12,12 @@ import sympy
 from numpy.typing import ArrayLike
 
 from epilib._model.errors import ModelError, warn
-from epilib._model.model import Model
+from epilib._model.model import Model, lags_in
 from epilib._model.names import not_among
 from epilib._solvers.adaptive import MAX_EVALUATIONS
+from epilib._solvers.dynamics import History
 from epilib._solvers.problem import output_times
-from epilib._solvers.simulate import RTOL, History, solve
+from epilib._solvers.simulate import RTOL, solve
 from epilib._solvers.trajectory import Trajectory
 
 
@@ -44,8 +45,8 @@ def simulate_delay(
     history : mapping, optional
         For each lagged state, its value before time 0: a number, or a function of ``t <= 0``.
         It need not join the initial value. A function is read at least 200 times in each delay,
-        so a narrower spike can be missed. A state that is left out is held at its initial value,
-        and the result's ``warnings`` say so.
+        so a narrower spike can be missed. A state that is left out has the model's own ``history``.
+        With none, it is held at its initial value, and the result's ``warnings`` say so.
 
     Returns
     -------
@@ -80,7 +81,8 @@ def simulate_delay(
 
 def _checked(model: Model, name: str, source: Any) -> float | Callable[[float], float]:
     """Refuse a history that no equation reads, and any value of it that is no finite number."""
-    lagged = dict.fromkeys(lag.state.name for lag in model.lags)
+    formulas = [*model.definitions.values(), *(x for e in model.events for x in e.formulas())]
+    lagged = dict.fromkeys(lag.state.name for lag in lags_in([*model.rhs, *formulas]))
     if name not in model.names:
         raise not_among(name, model.names, "a state")
     if name not in lagged:

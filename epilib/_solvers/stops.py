@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import bisect
 import itertools
+import math
 from collections.abc import Callable, Iterable, Iterator, Mapping
 
 import numpy as np
@@ -28,10 +29,10 @@ _NEAR = 1e-9  # a rough stop this close to another, relatively, is served by it
 
 
 class Stops:
-    """The times at which the solver restarts. The last is ``until``."""
+    """The times at which the solver restarts. ``forced`` lists those of the forcing terms."""
 
     def __init__(self, until: float) -> None:
-        self._exact, self._rough = [until], [until]
+        self._exact, self._rough, self.forced = [until], [until], [until]
 
     def add(self, times: Iterable[float]) -> None:
         """Stop at these very times."""
@@ -44,12 +45,14 @@ class Stops:
             bisect.insort(self._rough, time)
 
     def after(self, t: float) -> float:
-        """Give the first stop after ``t``, or ``t`` itself at the end."""
-        exact = bisect.bisect_right(self._exact, t)
-        stop = self._exact[exact] if exact < len(self._exact) else t
-        rough = bisect.bisect_right(self._rough, t * (1 + _NEAR))
-        is_sooner = rough < len(self._rough) and self._rough[rough] < stop * (1 - _NEAR)
-        return self._rough[rough] if is_sooner else stop
+        """Give the first stop after ``t``."""
+        stop = min(_next(self._exact, t), _next(self.forced, t))
+        rough = _next(self._rough, t * (1 + _NEAR))
+        return rough if rough < stop * (1 - _NEAR) else stop
+
+
+def _next(times: list[float], t: float) -> float:
+    return times[place] if (place := bisect.bisect_right(times, t)) < len(times) else math.inf
 
 
 def forcing_times(

@@ -13,8 +13,9 @@ from numpy.typing import ArrayLike
 from epilib._model.compiler import TIME
 from epilib._model.errors import ModelError, SolverError, warn
 from epilib._model.model import Model
+from epilib._model.printer import as_input
 from epilib._solvers.problem import output_times, positive, require_ordinary, starting_state
-from epilib._solvers.trajectory import Floats, Trajectory, column
+from epilib._solvers.trajectory import Floats, Trajectory, column, quantities_along
 from epilib._typeset.shown import Block, Shown, Table
 from epilib._typeset.text import number
 
@@ -43,10 +44,10 @@ class _Transform:
         terms = []
         for row, rate in enumerate(model.rhs.xreplace(model.values)):
             for term in sp.Add.make_args(rate):
-                if not term.is_polynomial(*variables):
+                if term.has(sp.Piecewise, sp.floor) or not term.is_polynomial(*variables):
                     raise ModelError(
                         f"the differential transform needs polynomial rates, but the rate of "
-                        f"{model.names[row]} has the term `{term}`; use simulate"
+                        f"{model.names[row]} has the term `{as_input(term)}`; use simulate"
                     )
             for powers, coefficient in sp.Poly(rate, *variables).terms():
                 self.linear &= sum(powers[1:]) <= 1
@@ -278,4 +279,6 @@ def taylor_steps(model: Model, until: float, order: int, step: float) -> Traject
     ]
     for note in notes:
         warn(note)
-    return Trajectory(times, path, model.names, (*notes, *transform.notes))
+    return Trajectory(
+        times, path, model.names, (*notes, *transform.notes), quantities_along(model, times, path)
+    )

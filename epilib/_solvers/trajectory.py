@@ -2,11 +2,16 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
 
 import numpy as np
-from numpy.typing import NDArray
+import sympy as sp
+from numpy.typing import ArrayLike, NDArray
 
+from epilib._model.compiler import TIME
+from epilib._model.model import Model, lags_in
+from epilib._model.numeric import compile_function
 from epilib._typeset.drawable import Drawable
 from epilib._typeset.shown import Block, Shown, Table
 from epilib._typeset.text import number
@@ -14,11 +19,46 @@ from epilib._typeset.text import number
 Floats = NDArray[np.float64]
 
 
+class Quantities(Mapping[str, Floats]):
+    """Named quantities along a run, each worked out when it is asked for.
+
+    `known` has the time, the states and any lagged terms. Other parameters come from the model.
+    """
+
+    def __init__(
+        self, formulas: Mapping[str, sp.Expr], model: Model, known: Mapping[sp.Expr, ArrayLike]
+    ) -> None:
+        self._formulas = dict(formulas)
+        self._known = {p: np.float64(value) for p, value in model.values.items()} | dict(known)
+
+    def __getitem__(self, name: str) -> Floats:
+        function = compile_function([list(self._known)], self._formulas[name])
+        shape = np.broadcast_shapes(*map(np.shape, self._known.values()))
+        with np.errstate(all="ignore"):
+            return np.broadcast_to(function(self._known.values()), shape)
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._formulas
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._formulas)
+
+    def __len__(self) -> int:
+        return len(self._formulas)
+
+
+def quantities_along(model: Model, t: Floats, y: Floats) -> Quantities:
+    """Give the named quantities that follow from the time and the states alone."""
+    formulas = {name: x for name, x in model.definitions.items() if not lags_in([x])}
+    return Quantities(formulas, model, {TIME: t} | dict(zip(model.states, y.T, strict=True)))
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Trajectory(Shown, Drawable):
-    """The states of a model through time. ``run["I"]`` is the curve of one state.
+    """The states of a model through time.
 
-    ``plot(ax=None, states=None, log=False)`` draws it.
+    ``run["I"]`` is the curve of one state or named quantity, and
+    ``plot(ax=None, states=None, log=False)`` draws some.
 
     Attributes
     ----------
@@ -30,20 +70,25 @@ class Trajectory(Shown, Drawable):
         The states, in the order of the columns.
     warnings : tuple of str
         What the reader of these numbers should know, such as a state that turned negative.
+    quantities : mapping of ndarray
+        The curve of each named quantity, and of each parameter that an event sets.
     """
 
     t: Floats
     y: Floats
     names: tuple[str, ...]
     warnings: tuple[str, ...] = ()
+    quantities: Mapping[str, Floats] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        for field in ("t", "y"):
-            view = np.asarray(getattr(self, field), dtype=float).view()
+        for name in ("t", "y"):
+            view = np.asarray(getattr(self, name), dtype=float).view()
             view.flags.writeable = False
-            object.__setattr__(self, field, view)
+            object.__setattr__(self, name, view)
 
     def __getitem__(self, state: object) -> Floats:
+        if str(state) in self.quantities:
+            return self.quantities[str(state)]
         return self.y[:, column(self.names, state)]
 
     @property

@@ -14,11 +14,12 @@ import sympy
 
 from epilib._model.compiler import TIME, Program
 from epilib._model.functions import ARRAY
-from epilib._model.model import Model, parts
+from epilib._model.model import Model, lags_in, parts
 from epilib._solvers.problem import ROUNDING, starting_state
 from epilib._solvers.simulate import solve
 from epilib._solvers.stops import CORNERS, forcing_times
-from epilib._solvers.trajectory import Floats
+from epilib._solvers.switches import switches_in
+from epilib._solvers.trajectory import Floats, Quantities
 from epilib._sweep.ensemble import Ensemble
 
 Block = Mapping[str, Floats]
@@ -65,12 +66,12 @@ def evaluate(program: Program, model: Model, block: Block) -> Floats:
 
 
 class Trajectories:
-    """Solve each member, and keep the states at the places ``keep``."""
+    """Solve each member, and keep the states and named quantities in ``names``."""
 
     def __init__(
-        self, model: Model, varied: Sequence[str], times: Floats, rtol: float, keep: list[int]
+        self, model: Model, varied: Sequence[str], times: Floats, rtol: float, names: Notes
     ) -> None:
-        self.model, self.times, self.rtol, self.keep = model, times, rtol, keep
+        self.model, self.times, self.rtol, self.names = model, times, rtol, names
         self.notes = tuple(starting_state(model)[1])
         moving = set(map(sympy.Symbol, varied))
         start = {state: parts(model).initial[state.name] for state in model.states}
@@ -85,25 +86,28 @@ class Trajectories:
             or (isinstance(part, CORNERS) and part.has(*model.states))
             for part in model.rhs.atoms(sympy.Function, sympy.Pow, *CORNERS)
         )
-        self.block = (
-            0
-            if own_times
-            or model.lags
-            or model.events
-            or model.rhs.has(sympy.Piecewise, sympy.floor)
-            else max(500, 10_000 // len(model.names))
-        )
+        jumps = model.events or switches_in(model.rhs, [TIME, *model.states])
+        lags = lags_in([*model.rhs, *(model.definitions.get(name, 0) for name in names)])
+        self.block = 0 if own_times or jumps or lags else max(500, 10_000 // len(model.names))
 
     def together(self, block: Block) -> tuple[Any, Any]:
         """Advance the members with shared steps."""
-        start, gaps = np.split(evaluate(self.start, self.model, block), [len(self.model.names)])
+        model = self.model
+        start, gaps = np.split(evaluate(self.start, model, block), [len(model.names)])
         start[:, (np.abs(gaps) > ROUNDING * start.max(axis=0)).any(axis=0)] = np.nan
-        program = Program(self.model.rhs, self.model.states, list(self.model.values))
-        parameters = columns(self.model, block)
-        run = Ensemble(program, parameters, start, self.times, self.stops, self.rtol, self.keep)
-        return run.alive, run.y.transpose(2, 0, 1)
+        program = Program(model.rhs, model.states, list(model.values))
+        parameters = columns(model, block)
+        only_states = set(self.names) <= set(model.names)
+        keep = list(map(model.names.index, self.names if only_states else model.names))
+        run = Ensemble(program, parameters, start, self.times, self.stops, self.rtol, keep)
+        if only_states:
+            return run.alive, run.y.transpose(2, 0, 1)
+        known = {TIME: self.times[:, None]} | dict(zip(model.values, parameters, strict=True))
+        known |= dict(zip(model.states, run.y.transpose(1, 0, 2), strict=True))
+        curves = Quantities({name: model.expression(name) for name in self.names}, model, known)
+        return run.alive, np.transpose(list(curves.values()))
 
     def alone(self, model: Model) -> tuple[Any, Notes]:
         """Solve one member as `simulate` does."""
         run, _ = solve(model, self.times, self.rtol)
-        return run.y[:, self.keep], run.warnings
+        return np.transpose([run[name] for name in self.names]), run.warnings

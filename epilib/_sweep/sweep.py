@@ -18,7 +18,7 @@ from epilib._model.errors import ModelError, SolverError, warn
 from epilib._model.model import Model
 from epilib._model.names import not_among
 from epilib._model.text import plain
-from epilib._solvers.problem import output_times, tolerance
+from epilib._solvers.problem import output_names, output_times, tolerance
 from epilib._solvers.simulate import RTOL
 from epilib._solvers.trajectory import Floats, Trajectory, column
 from epilib._sweep.jobs import Block, Job, Notes, Trajectories, each_alone
@@ -51,7 +51,7 @@ class Sweep(shown.Shown):
     t : ndarray
         The times of the trajectories.
     names : tuple of str
-        Their states.
+        Their states, and any named quantities that were asked for.
     """
 
     what: str
@@ -116,7 +116,7 @@ def sweep(
     until, step, times, rtol : optional
         For trajectories, as in `simulate`.
     states : iterable of str, optional
-        For trajectories, the states to keep. The default is all of them.
+        For trajectories, the states and named quantities to keep. The default is all the states.
     executor : concurrent.futures.Executor, optional
         Where to do the work, such as a process pool or Dask's ``client.get_executor()``. The
         results do not depend on it.
@@ -149,11 +149,10 @@ def sweep(
     axes: dict[str, Any] = {}
     if what == "trajectory":
         grid = output_times(until, step, times)
-        names = _kept(model, states)
-        keep = [model.names.index(name) for name in names]
-        job = Trajectories(model, list(table), grid, tolerance(rtol), keep)
+        names = output_names(model, states or model.names)
+        job = Trajectories(model, list(table), grid, tolerance(rtol), names)
         # Members lie side by side in memory, as the solver produces them.
-        results: NDArray[Any] = np.empty((len(grid), len(keep), count)).transpose(2, 0, 1)
+        results: NDArray[Any] = np.empty((len(grid), len(names), count)).transpose(2, 0, 1)
         axes = {"t": grid, "names": names}
     elif what not in ("r0", "equilibria"):
         raise ModelError(f'`what` must be "r0", "equilibria" or "trajectory", not {what!r}.')
@@ -199,15 +198,6 @@ def _table(model: Model, parameters: Mapping[str, ArrayLike]) -> dict[str, Float
         raise ModelError(f"Each parameter needs one value for each member, but {listed}.")
     count = max(lengths.values(), default=1)
     return {name: np.broadcast_to(values, count) for name, values in table.items()}
-
-
-def _kept(model: Model, states: Iterable[str] | None) -> tuple[str, ...]:
-    wanted = states.split() if isinstance(states, str) else states or model.names
-    names = tuple(dict.fromkeys(plain(str(state)) for state in wanted))
-    for name in names:
-        if name not in model.names:
-            raise not_among(name, model.names, "a state")
-    return names
 
 
 def _compute(

@@ -27,7 +27,7 @@ def every_way(expr, at, parameter):
 @pytest.mark.parametrize(
     "expr",
     [
-        *(getattr(sp, name)(k * x) for name in ELEMENTARY),
+        *(getattr(sp, name)(k * x) for name in [*ELEMENTARY, "floor"]),
         sp.Max(x, k, x * k) - sp.Min(x, 1) / (k + x) ** 2 + x**k * sp.pi,
         sp.Piecewise((x, (x > k) | sp.Eq(k, 1)), (k, ~((x <= 1) & sp.Ne(k, 2))), (x * k, True)),
         1 - (1 - 5 * x) ** 3,
