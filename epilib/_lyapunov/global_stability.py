@@ -7,13 +7,14 @@ from typing import Any, Literal
 import sympy as sp
 
 from epilib._algebra.symbolic import size, with_values
+from epilib._algebra.work import TooLargeError
 from epilib._equilibria.equilibria import Equilibria, equilibria
 from epilib._lyapunov import proof as written
 from epilib._lyapunov.check import Proof, Table, Term
 from epilib._lyapunov.prover import Prover
 from epilib._lyapunov.setting import eliminations
 from epilib._lyapunov.witness import Witness, among_equilibria, on_continuum
-from epilib._model.errors import ModelError
+from epilib._model.errors import ModelError, SolverError
 from epilib._model.model import Model
 from epilib._model.sections import as_input
 from epilib._r0.next_generation import next_generation
@@ -117,7 +118,7 @@ def global_stability(model: Model) -> GlobalStability:
         raise TypeError(f"expected a Model, not {type(model).__name__}; see epilib.load")
     obstacles = {
         f"more than {_MOST_STATES} states": len(model.states) > _MOST_STATES,
-        "events": bool(getattr(model, "events", ())),
+        "events": bool(model.events),
     }
     if not any(obstacles.values()):
         obstacles["a delay"] = bool(model.lags)
@@ -127,8 +128,10 @@ def global_stability(model: Model) -> GlobalStability:
         return GlobalStability("unknown", f"nothing was tried, since the model has {obstacle}")
     try:
         return system_of(model).once(_decide)
-    except ModelError as error:
+    except (ModelError, SolverError) as error:
         return GlobalStability("unknown", f"nothing was tried, since {error}")
+    except TooLargeError:
+        return GlobalStability("unknown", "the algebra grew too large")
 
 
 def _decide(system: System) -> GlobalStability:

@@ -190,8 +190,6 @@ def _weights(
             costs, A_eq=rows, b_eq=0 * rows[:, 0], bounds=limits, method="highs-ds", options=options
         )
         used = np.flatnonzero(best.x > _NOISE * max(best.x)).tolist() if best.success else []
-        if not used and not weights:
-            break
         exact = _cancelling([columns[k] for k in used], states) if used else []
         for k, weight in zip(used, exact, strict=True):
             weights[k] = weights.get(k, 0) + weight

@@ -68,13 +68,21 @@ def with_region(
         limited = replace(claim, shares=(*shares, *rooms), limits=tuple(limits))
         return limited, region_of(rates, values, limited)
 
-    try:
-        claim, region = within(limits)
-    except RejectedError:
-        claim, region = within([limit for limit in limits if limit in claim.eliminated.values()])
-
     states = list(claim.point)
     totals = [sp.Add(*(x for x in group if x in states)) for group in groups]
+    needed = [limit for limit in limits if limit in claim.eliminated.values()]
+    # The last choice is for a model in proportions, whose rates are meant for no larger total.
+    choices = dict.fromkeys(map(tuple, (limits, needed, needed or [1 - n for n in totals])))
+    failures = []
+    for choice in choices:
+        try:
+            claim, region = within(choice)
+            break
+        except RejectedError as failure:
+            failures.append(failure)
+    else:
+        raise failures[0]
+
     sizes = [n for n in denominators(sp.Tuple(*kept), states) if n == sum(n.free_symbols)]
     wanted = [*((total, True) for total in totals), *((n, False) for n in sizes)]
     wanted += [(total, True) for total in (*states, *_with_donors(region)) if total not in totals]

@@ -15,6 +15,7 @@ from epilib._lyapunov.signs import is_zero, slopes_of
 from epilib._structure.system import names
 from epilib._typeset.shown import FrozenMapping
 
+_EDGE = "; this does not settle what becomes of the starts at which every state is positive"
 _STEPS = (sp.Rational(1, 10), sp.Rational(1, 10**3), sp.Rational(1, 10**9))  # along a continuum
 
 
@@ -41,6 +42,8 @@ def among_equilibria(
         return witness(reason, *stable[:2])
     if len(ill) > 1:
         reason = "equilibria {} and {} both have infection, and a start at either stays there"
+        if sum(all(points[k].state.values()) for k in ill) < 2:
+            reason += _EDGE
         return witness(reason, *ill[:2])
     if not ill:
         # Where a rate is 0/0, solutions may tend to a state that is not listed.
@@ -58,13 +61,12 @@ def among_equilibria(
         return witness(stays + "while starts near equilibrium {} tend to that one", only, *stable)
     if _repels(points, only):
         return witness(stays + "but it is unstable, so it attracts almost no other start", only)
-    for source in forces:
+    for source, force in forces.items():
         absent = _never_reached(source, rates, infected)
         missed = [x for x in infected if x in absent and points[only][x]]
-        if missed:
-            reason = f"but one in which only {source} is infected never gains {names(missed)}; "
-            reason += "starts at which every infected state is positive were not examined"
-            return witness(stays + reason, only)
+        if missed and not is_zero(force.xreplace(zeros(absent))):  # a strain of its own
+            reason = f"but one in which only {source} is infected never gains {names(missed)}"
+            return witness(stays + reason + _EDGE, only)
     return None
 
 

@@ -121,8 +121,12 @@ def test_starts_that_are_not_covered_are_named():
     logistic = global_stability(model_of("S' = w*S*(1 - S/h) - beta*S*I; I' = beta*S*I - g*I"))
     assert logistic.verdict == "proved"
     assert "I > 0, and S > 0" in logistic.warnings[-1]
-    isolated = model_of(SIR.replace("R", "Q")).replace(infected=["I", "Q"])
-    assert "only infection is in Q" in global_stability(isolated).warnings[-1]
+    silent = "S' = b - beta*S*I - m*S; A' = p*beta*S*I - g*A; I' = (1 - p)*beta*S*I - g*I"
+    result = global_stability(model_of(silent).replace(infected=["A", "I"]))
+    assert result.verdict == "proved"
+    assert "only infection is in A" in result.warnings[-1]
+    inherited = "S' = m*(1 - p*I) - c*S*I - m*S; I' = c*S*I + p*m*I - (g + m)*I"
+    assert "-I - S + 1 >= 0" in global_stability(model_of(inherited)).warnings[-1]
 
 
 @pytest.mark.parametrize(
@@ -178,6 +182,13 @@ def test_unknown_says_why(equations, words):
     result = global_stability(model_of(equations))
     assert (result.verdict, result.scope) == ("unknown", None)
     assert words in result.reason
+
+
+def test_events_and_conditions_are_not_ignored():
+    pulsed = model_of(SIR).replace(events=[{"at": 5, "every": 5, "set": {"S": "S/2"}}])
+    switched = model_of(SIR.replace("beta", "ifelse(I > 1, beta/2, beta)"))
+    assert "events" in global_stability(pulsed).reason
+    assert "jump" in global_stability(switched).reason
 
 
 def test_the_display_is_the_whole_proof():
