@@ -22,10 +22,10 @@ def solve(model, until, **options):
         return epilib.simulate_delay(model, until, **options)
 
 
-def by_quadrature(start, until, dt):
+def by_quadrature(start, until, dt, model=MODEL):
     """Solve (3.1) to (3.5) as printed, by Heun's method and the trapezoid rule, with no W."""
-    b, b1, b2, b3, v, mu = values(MODEL, "b beta_1 beta_2 beta_3 v mu")
-    gamma, alpha, delta, eta, h, q = values(MODEL, "gamma alpha delta eta h q")
+    b, b1, b2, b3, v, mu = values(model, "b beta_1 beta_2 beta_3 v mu")
+    gamma, alpha, delta, eta, h, q = values(model, "gamma alpha delta eta h q")
     steps, wait = round(until / dt), round(h / dt)
     y, weight = np.zeros((steps + 1, 5)), np.exp(-mu * dt * np.arange(steps + 1))
 
@@ -72,6 +72,12 @@ def test_the_published_start_gives_more_cases_than_people():
     assert run.y[run.t == 2][0, :5] == pytest.approx(coarse, rel=1e-3)
     assert run["I"].max() == pytest.approx(3.9e19, rel=0.01)
     assert "V negative at t = 0.951" in run.warnings[0]
+
+
+def test_the_total_goes_negative_from_a_start_inside_the_region():
+    model = MODEL.with_parameters(beta_2=0.4, beta_3=0.6)
+    before, after = (by_quadrature([9, 0, 0, 1, 0], t, 0.02, model).sum() for t in (17.7, 17.8))
+    assert before > 0 > after
 
 
 def test_the_three_models_share_one_r0():
