@@ -13,12 +13,15 @@ from typing import TYPE_CHECKING
 
 import epilib
 from epibook.commands.book import require_book_extra
+from epibook.commands.time_limit import time_limit
 from epilib._model.errors import ModelError, ModelWarning
 from epilib._model.names import at
 from epilib._model.text import excerpt
 
 if TYPE_CHECKING:
     from epilib._model.model import Model
+
+ANALYZE_SECONDS, REPORT_SECONDS = 120, 600
 
 
 def add_commands(commands: argparse._SubParsersAction[argparse.ArgumentParser]) -> None:
@@ -111,12 +114,21 @@ def _vary(args: argparse.Namespace) -> tuple[str, float, float] | None:
     return name.strip(), low, high
 
 
+def _stopped(work: str, seconds: float) -> str:
+    return (
+        f"epilib: the {work} was stopped after {seconds:g} s. In Python there is no such limit, "
+        "and each step, such as epilib.next_generation, can be run alone."
+    )
+
+
 def _analyze(args: argparse.Namespace) -> int:
-    analysis = epilib.analyze(_model(args), _vary(args))
-    if args.json:
-        print(json.dumps(analysis.to_dict(), indent=1, allow_nan=False))
-    else:
-        print(analysis.latex() if args.latex else analysis)
+    with time_limit(ANALYZE_SECONDS, _stopped("analysis", ANALYZE_SECONDS)):
+        analysis = epilib.analyze(_model(args), _vary(args))
+        if args.json:
+            text = json.dumps(analysis.to_dict(), indent=1, allow_nan=False)
+        else:
+            text = analysis.latex() if args.latex else str(analysis)
+    print(text)
     return 0
 
 
@@ -143,10 +155,12 @@ def _report(args: argparse.Namespace) -> int:
     from epibook.report.write import write_report
 
     until = None if args.until is None else _number("--until", args.until)
-    model = _model(args)
-    _warn(model.warnings)
     out = args.out or Path(f"{Path(args.file).stem}-report")
-    for path in write_report(model, out, _vary(args), until):
+    with time_limit(REPORT_SECONDS, _stopped("report", REPORT_SECONDS)):
+        model = _model(args)
+        _warn(model.warnings)
+        written = write_report(model, out, _vary(args), until)
+    for path in written:
         print(f"Wrote {path}")
     return 0
 
