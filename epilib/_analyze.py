@@ -1,4 +1,4 @@
-"""The whole analysis of one model."""
+"""The whole analysis of one model. `analyze` lists the steps; each has a folder of its own."""
 
 import math
 from collections.abc import Callable, Mapping
@@ -10,156 +10,35 @@ import sympy as sp
 from epilib._algebra.precise import is_finite
 from epilib._algebra.symbolic import size
 from epilib._bifurcation.bifurcation import Bifurcation, bifurcation
-from epilib._bifurcation.centre_manifold import CentreManifold, centre_manifold
+from epilib._bifurcation.centre_manifold import CentreManifold, reduction
 from epilib._equilibria.endemic_polynomial import EndemicPolynomial, endemic_polynomial
 from epilib._equilibria.equilibria import Equilibria, all_solutions, equilibria
 from epilib._equilibria.routh_hurwitz import RouthHurwitz, numeric_test, routh_hurwitz
+from epilib._lyapunov.global_stability import GlobalStability, global_stability
 from epilib._model.errors import ModelError, SolverError
-from epilib._model.model import Model
+from epilib._model.model import Model, parts
 from epilib._model.sections import as_input
-from epilib._r0.critical_value import check_range, parameter_of
+from epilib._r0.critical_value import check_range, choose_critical, parameter_of
+from epilib._r0.effective_r import starting_r
 from epilib._r0.next_generation import NextGeneration, next_generation
-from epilib._r0.reproduction_number import transitions
 from epilib._r0.sensitivity import Sensitivity, sensitivity
-from epilib._structure.system import System, system_of
-from epilib._typeset.shown import Block, Heading, Shown, notes
+from epilib._solvers.outbreak import Outbreak, outbreak
+from epilib._structure.renewal import renewal
+from epilib._structure.system import NoR0Error, System, any_system
+from epilib._typeset.shown import Block, Formula, Heading, Shown, notes
 
 T = TypeVar("T")
-_LARGEST_HURWITZ = 12
+_LARGEST_HURWITZ = 12  # independent states
+_MOST_HURWITZ = 16  # equilibria
+_LARGEST_INVASION = 3  # infected states; with more, no one could read the conditions
+_LONGEST_INVASION = 80  # symbols and numbers in F - V
 
 
-@dataclass(frozen=True, repr=False, eq=False)
-class Analysis(Shown):
-    """The result of `analyze`. A part that does not apply is None, and `warnings` says why.
-
-    Attributes
-    ----------
-    model : Model
-    next_generation : NextGeneration
-    equilibria : Equilibria
-    endemic_polynomial : EndemicPolynomial or None
-    invasion : RouthHurwitz or None
-        The conditions on ``F - V`` in symbols, for up to three infected compartments.
-    routh_hurwitz : tuple of RouthHurwitz or None
-        The test at each equilibrium, in numbers, for up to 12 independent states.
-    centre_manifold : CentreManifold or None
-        In the varied parameter, or else in the transmission parameter that matters most.
-    bifurcation : Bifurcation or None
-        The diagram, if a parameter was varied.
-    sensitivity : Sensitivity or None
-    warnings : tuple of str
-        Everything that was assumed, that fails, or that was out of reach.
-    """
-
-    model: Model
-    next_generation: NextGeneration
-    equilibria: Equilibria
-    endemic_polynomial: EndemicPolynomial | None
-    invasion: RouthHurwitz | None
-    routh_hurwitz: tuple[RouthHurwitz | None, ...]
-    centre_manifold: CentreManifold | None
-    bifurcation: Bifurcation | None
-    sensitivity: Sensitivity | None
-    warnings: tuple[str, ...]
-
-    def _blocks(self) -> list[Block]:
-        tests: list[Block] = []
-        if self.invasion:
-            tests += [
-                "For the infected block F - V of the disease-free Jacobian:",
-                *self.invasion._blocks(),
-            ]
-        for count, (point, test) in enumerate(
-            zip(self.equilibria, self.routh_hurwitz, strict=True), 1
-        ):
-            tests += [f"At equilibrium {count} ({point.kind}):", *test._blocks()] if test else []
-        parts = {
-            "Reproduction number": self.next_generation._blocks(),
-            "Equilibria": self.equilibria._blocks(),
-            "Endemic polynomial": _blocks_of(self.endemic_polynomial),
-            "Routh-Hurwitz": tests,
-            "Bifurcation": _blocks_of(self.bifurcation or self.centre_manifold),
-            "Sensitivity of R0": _blocks_of(self.sensitivity),
-        }
-        remarks = notes(self.warnings)
-        shown: list[Block] = [self.model.name] if self.model.name else []
-        for title, blocks in parts.items():
-            own = [block for block in blocks if not (isinstance(block, str) and block in remarks)]
-            shown += [Heading(title), *own] if own else []
-        return [*shown, Heading("Notes"), *remarks] if remarks else shown
-
-    def to_dict(self) -> dict[str, Any]:
-        """Give the results as plain data, as ``epilib analyze --json`` prints them.
-
-        Returns
-        -------
-        dict
-        """
-        generation, polynomial, diagram = (
-            self.next_generation,
-            self.endemic_polynomial,
-            self.bifurcation,
-        )
-        return {
-            "name": self.model.name,
-            "infected": list(generation.infected),
-            "new_infections": dict(
-                zip(generation.infected, map(str, generation.new_infections), strict=True)
-            ),
-            "inferred": list(generation.inferred),
-            "disease_free": {
-                s.name: float(v.xreplace(self.model.values))
-                for s, v in generation.disease_free.items()
-            },
-            "assumptions": [_pick(a, "name holds evidence") for a in generation.assumptions],
-            "r0": {
-                "value": generation.value,
-                "expression": None if generation.r0 is None else as_input(generation.r0),
-            },
-            "equilibria": [
-                {
-                    **_pick(point, "state kind stability dimension"),
-                    "eigenvalues": [[z.real, z.imag] for z in point.eigenvalues],
-                    "routh_hurwitz": test and _pick(test, "coefficients determinants stable"),
-                }
-                for point, test in zip(self.equilibria, self.routh_hurwitz, strict=True)
-            ],
-            "equilibria_complete": self.equilibria.complete,
-            "endemic_polynomial": polynomial
-            and _pick(polynomial, "variable coefficients symbolic values"),
-            "centre_manifold": self.centre_manifold
-            and _pick(self.centre_manifold, "parameter critical_value a b direction w v"),
-            "sensitivity": dict(self.sensitivity or {}),
-            "bifurcation": diagram
-            and {
-                **_pick(diagram, "parameter critical_value"),
-                "a": diagram.centre_manifold and diagram.centre_manifold.a,
-                "b": diagram.centre_manifold and diagram.centre_manifold.b,
-                **_pick(diagram, "direction folds hopfs"),
-            },
-            "warnings": list(self.warnings),
-        }
-
-
-def _blocks_of(result: Shown | None) -> list[Block]:
-    return [] if result is None else result._blocks()
-
-
-def _pick(result: object, keys: str) -> dict[str, Any]:
-    def plain(value: Any) -> Any:
-        if isinstance(value, Mapping):
-            return dict(value)
-        if isinstance(value, tuple):
-            return list(map(plain, value))
-        if isinstance(value, float) and not math.isfinite(value):
-            return None
-        return as_input(value) if isinstance(value, sp.Expr) else value
-
-    return {key: plain(getattr(result, key)) for key in keys.split()}
-
-
-def analyze(model: Model, vary: tuple[str, float, float] | None = None) -> Analysis:
+def analyze(model: Model, vary: tuple[str, float, float] | None = None) -> "Analysis":
     """Run the whole analysis: R0, equilibria, stability, bifurcation and sensitivity.
+
+    Where there is no R0, as with imported cases or rates that vary in time, the result has all
+    that does apply, and its warnings say why the rest is missing.
 
     Parameters
     ----------
@@ -174,97 +53,271 @@ def analyze(model: Model, vary: tuple[str, float, float] | None = None) -> Analy
     Raises
     ------
     ModelError
-        If the model has no R0: it depends on the time, or has no disease-free equilibrium.
+        If it is not clear who is infected, or the population does not settle without disease.
     """
-    system = system_of(model)
+    system = any_system(model)
     if vary is not None:
         parameter_of(model, vary[0])
         check_range(*vary[1:])
-    skipped: list[str] = []
+    remarks: list[str] = []
 
-    def attempt(work: Callable[[], T]) -> T | None:
+    def attempt(step: Callable[..., T], *arguments: Any, gives: str = "") -> T | None:
+        """Take a step that may not apply, and note why if it does not."""
         try:
-            return work()
-        except ModelError as error:
-            skipped.append(str(error))
+            return step(*arguments)
+        except (ModelError, SolverError) as error:
+            reason = str(error).rstrip(".")
+            remarks.append(f"no {gives} is given: {reason}" if gives else reason)
             return None
 
-    generation = next_generation(model)
-    points = equilibria(model)
-    polynomial = None
-    if points.complete:
-        polynomial = attempt(lambda: endemic_polynomial(model))
-    else:
-        skipped.append("no endemic polynomial is given, since exact elimination did not succeed")
-    if generation.value > 1 and len(points.disease_free) == len(points):
-        if not points.complete:
-            skipped.append("R0 is above 1, yet the search found no equilibrium with infection")
-        elif not any(point.dimension for point in points):
-            skipped.append(
-                "R0 is above 1, yet there is no equilibrium with infection, so the population may "
-                f"die out or grow without bound; check {system.about_signs()}"
-            )
-    tests = _hurwitz_tests(system)
-    if None in tests:
-        skipped.append(
-            "Routh-Hurwitz is left out for large models, and where there is no derivative"
-        )
-    if (invasion := _invasion(generation)) is None:
-        skipped.append("the Routh-Hurwitz conditions on F - V are too long to give in symbols")
-    indices = attempt(lambda: sensitivity(model))
-    diagram = None if vary is None else bifurcation(model, *vary)
-    reduced = diagram.centre_manifold if diagram else None
-    if not diagram and indices and (name := _transmission_parameter(system, indices)):
-        reduced = attempt(lambda: centre_manifold(model, name))
-    parts = (model, generation, points, polynomial, indices, reduced, diagram)
-    warnings = [warning for part in parts if part is not None for warning in part.warnings]
+    try:
+        generation = next_generation(model)
+    except NoR0Error as error:
+        generation = None
+        remarks.append(str(error))
+    indices = attempt(sensitivity, model) if generation else None
+    is_outbreak = bool(system.infected) and system.once(renewal).is_outbreak
+    r_start = attempt(starting_r, system, gives="r_start") if model.initial else None
+    course = attempt(outbreak, system, gives="peak or final size") if is_outbreak else None
+    if system.changing and r_start is not None:
+        remarks.append("r_start takes the rates as they are at time 0, and is no threshold")
+
+    points = polynomial = invasion = diagram = reduced = None
+    tests: tuple[RouthHurwitz | None, ...] = ()
+    if not system.changing:
+        points = equilibria(model)
+        polynomial = None if is_outbreak else attempt(_polynomial, model, points)
+        tests = _hurwitz_tests(system, remarks)
+    if generation and points is not None and not is_outbreak:
+        remarks += _missing_endemic_state(system, generation, points)
+    if generation and not model.lags:
+        invasion = attempt(_invasion, generation, gives="Routh-Hurwitz test of F - V in symbols")
+
+    if vary and (system.changing or model.lags):
+        attempt(bifurcation, model, *vary, gives="bifurcation diagram")
+    elif vary:
+        diagram = bifurcation(model, *vary)
+        reduced = diagram.centre_manifold
+    elif generation and is_outbreak:
+        remarks.append("an outbreak has no endemic state, so no endemic polynomial or bifurcation")
+    elif indices:
+        reduced = attempt(_default_centre_manifold, system, indices, gives="centre manifold")
+
+    proof = global_stability(model)
+    results = (model, generation, points, polynomial, indices, reduced, diagram, proof)
+    warnings = [warning for result in results if result is not None for warning in result.warnings]
     return Analysis(
-        model,
-        generation,
-        points,
-        polynomial,
-        invasion,
-        tests,
-        reduced,
-        diagram,
-        indices,
-        tuple(dict.fromkeys([*warnings, *skipped])),
+        model=model,
+        next_generation=generation,
+        equilibria=points,
+        endemic_polynomial=polynomial,
+        invasion=invasion,
+        routh_hurwitz=tests,
+        centre_manifold=reduced,
+        bifurcation=diagram,
+        sensitivity=indices,
+        warnings=tuple(dict.fromkeys([*warnings, *system.notes, *remarks])),
+        r_start=r_start,
+        outbreak=course,
+        global_stability=proof,
     )
 
 
-def _hurwitz_tests(system: System) -> tuple[RouthHurwitz | None, ...]:
+def _polynomial(model: Model, points: Equilibria) -> EndemicPolynomial:
+    if not points.complete:
+        raise ModelError("no endemic polynomial is given, since exact elimination did not succeed")
+    return endemic_polynomial(model)
+
+
+def _hurwitz_tests(system: System, remarks: list[str]) -> tuple[RouthHurwitz | None, ...]:
+    applies = 0 < len(system.free) <= _LARGEST_HURWITZ and not system.model.lags
     tests = []
     for count, (point, _) in enumerate(system.once(all_solutions).found):
-        test = None
-        if len(system.free) <= _LARGEST_HURWITZ and count < 16 and system.free:
-            matrix = system.jacobian_at(point)
-            test = numeric_test(matrix) if is_finite(matrix) else None
-        tests.append(test)
+        matrix = system.jacobian_at(point) if applies and count < _MOST_HURWITZ else None
+        tests.append(numeric_test(matrix) if matrix is not None and is_finite(matrix) else None)
+    if system.model.lags:
+        remarks.append("Routh-Hurwitz does not apply with a delay; the characteristic roots decide")
+    elif None in tests:
+        remarks.append(
+            "Routh-Hurwitz is left out for large models, and where there is no derivative"
+        )
     return tuple(tests)
 
 
-def _invasion(generation: NextGeneration) -> RouthHurwitz | None:
+def _missing_endemic_state(
+    system: System, generation: NextGeneration, points: Equilibria
+) -> list[str]:
+    if generation.value <= 1 or len(points.disease_free) < len(points):
+        return []
+    if not points.complete:
+        return ["R0 is above 1, yet the search found no equilibrium with infection"]
+    if any(point.dimension for point in points):
+        return []
+    return [
+        "R0 is above 1, yet there is no equilibrium with infection, so the population may die out "
+        f"or grow without bound; check {system.about_signs()}"
+    ]
+
+
+def _invasion(generation: NextGeneration) -> RouthHurwitz:
     block = generation.F - generation.V
-    if block.rows > 3 or sum(map(size, block)) > 80:
+    if block.rows > _LARGEST_INVASION or sum(map(size, block)) > _LONGEST_INVASION:
+        raise ModelError("it would be too long to read")
+    return routh_hurwitz(block)
+
+
+def _default_centre_manifold(system: System, indices: Sensitivity) -> CentreManifold:
+    if system.model.lags:
+        raise ModelError("its coefficients are for ordinary differential equations")
+    return reduction(system, *choose_critical(system, indices))
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Analysis(Shown):
+    """The result of `analyze`. A part that does not apply is None, and `warnings` says why.
+
+    Attributes
+    ----------
+    model : Model
+    next_generation : NextGeneration or None
+    equilibria : Equilibria or None
+    endemic_polynomial : EndemicPolynomial or None
+    invasion : RouthHurwitz or None
+        The conditions on ``F - V`` in symbols, for up to three infected compartments.
+    routh_hurwitz : tuple of RouthHurwitz or None
+        The test at each equilibrium, in numbers, for up to 12 independent states.
+    centre_manifold : CentreManifold or None
+        In the varied parameter, or else in the one that matters most and can bring R0 to 1.
+    bifurcation : Bifurcation or None
+        The diagram, if a parameter was varied.
+    sensitivity : Sensitivity or None
+    warnings : tuple of str
+        Everything that was assumed, that fails, or that was out of reach.
+    r_start : float or None
+        The reproduction number at time 0, among the uninfected of the starting state.
+    outbreak : Outbreak or None
+        Where the infection must end: ``peak``, ``peak_time`` and ``final`` by state, and ``end``.
+    global_stability : GlobalStability
+        Whether one equilibrium attracts every start that has infection, with a proof or a witness.
+    """
+
+    model: Model
+    next_generation: NextGeneration | None
+    equilibria: Equilibria | None
+    endemic_polynomial: EndemicPolynomial | None
+    invasion: RouthHurwitz | None
+    routh_hurwitz: tuple[RouthHurwitz | None, ...]
+    centre_manifold: CentreManifold | None
+    bifurcation: Bifurcation | None
+    sensitivity: Sensitivity | None
+    warnings: tuple[str, ...]
+    r_start: float | None = None
+    outbreak: Outbreak | None = None
+    global_stability: GlobalStability | None = None
+
+    def _blocks(self) -> list[Block]:
+        start: list[Block] = []
+        if self.r_start is not None:
+            start += [
+                "Among the uninfected of the starting state, the reproduction number is:",
+                Formula("r_start", r"R_{\mathrm{start}}", self.r_start),
+            ]
+        tests: list[Block] = []
+        if self.invasion:
+            tests += ["For the infected block F - V of the disease-free Jacobian:"]
+            tests += self.invasion._blocks()
+        for count, (point, test) in enumerate(self._tested(), 1):
+            tests += [f"At equilibrium {count} ({point.kind}):", *test._blocks()] if test else []
+        sections = {
+            "Reproduction number": [*_blocks_of(self.next_generation), *start],
+            "Outbreak": _blocks_of(self.outbreak),
+            "Equilibria": _blocks_of(self.equilibria),
+            "Endemic polynomial": _blocks_of(self.endemic_polynomial),
+            "Routh-Hurwitz": tests,
+            "Global stability": _blocks_of(self.global_stability),
+            "Bifurcation": _blocks_of(self.bifurcation or self.centre_manifold),
+            "Sensitivity of R0": _blocks_of(self.sensitivity),
+        }
+        remarks = notes(self.warnings)
+        shown: list[Block] = [self.model.name] if self.model.name else []
+        for title, blocks in sections.items():
+            own = [block for block in blocks if not (isinstance(block, str) and block in remarks)]
+            shown += [Heading(title), *own] if own else []
+        return [*shown, Heading("Notes"), *remarks] if remarks else shown
+
+    def _tested(self) -> list[tuple[Any, RouthHurwitz | None]]:
+        return list(zip(self.equilibria or (), self.routh_hurwitz, strict=True))
+
+    def to_dict(self) -> dict[str, Any]:
+        """Give the results as plain data, as ``epilib analyze --json`` prints them.
+
+        Returns
+        -------
+        dict
+        """
+        system, generation, diagram = any_system(self.model), self.next_generation, self.bifurcation
+        state = generation.disease_free if generation else {}
+        given = {
+            "infected": self.model.infected,
+            "new_infections": parts(self.model).new_infections,
+        }
+        return {
+            "name": self.model.name,
+            "infected": [state.name for state in system.infected],
+            "new_infections": {s.name: as_input(rate) for s, rate in system.new_infections.items()},
+            "inferred": [key for key, value in given.items() if not value],
+            "disease_free": {s.name: float(v.xreplace(system.values)) for s, v in state.items()},
+            "assumptions": [
+                _pick(a, "name holds evidence")
+                for a in (generation.assumptions if generation else ())
+            ],
+            "r0": {
+                "value": generation and generation.value,
+                "expression": generation and _plain(generation.r0),
+            },
+            "r_start": self.r_start,
+            "outbreak": _pick(self.outbreak, "final peak peak_time end"),
+            "equilibria": [
+                {
+                    **_pick(point, "state kind stability dimension"),
+                    "eigenvalues": [[z.real, z.imag] for z in point.eigenvalues],
+                    "routh_hurwitz": _pick(test, "coefficients determinants stable"),
+                }
+                for point, test in self._tested()
+            ],
+            "equilibria_complete": self.equilibria is not None and self.equilibria.complete,
+            "endemic_polynomial": _pick(
+                self.endemic_polynomial, "variable coefficients symbolic values"
+            ),
+            "centre_manifold": _pick(
+                self.centre_manifold, "parameter critical_value a b direction w v"
+            ),
+            "global_stability": self.global_stability and self.global_stability.to_dict(),
+            "sensitivity": dict(self.sensitivity or {}),
+            "bifurcation": diagram
+            and {
+                **_pick(diagram, "parameter critical_value"),
+                **(_pick(diagram.centre_manifold, "a b") or dict.fromkeys("ab")),
+                **_pick(diagram, "direction folds hopfs"),
+            },
+            "warnings": list(self.warnings),
+        }
+
+
+def _blocks_of(result: Shown | None) -> list[Block]:
+    return [] if result is None else result._blocks()
+
+
+def _pick(result: object, keys: str) -> Any:
+    """Give some attributes of a result as plain data, or None if there is no result."""
+    return None if result is None else {key: _plain(getattr(result, key)) for key in keys.split()}
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        return {str(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, tuple):
+        return list(map(_plain, value))
+    if isinstance(value, float) and not math.isfinite(value):
         return None
-    try:
-        return routh_hurwitz(block)
-    except SolverError:
-        return None
-
-
-def _transmission_parameter(system: System, indices: Sensitivity) -> str | None:
-    """Choose, among the parameters of the new infections alone, the one that R0 follows most."""
-    new = set().union(*(rate.free_symbols for rate in system.new_infections.values()))
-    other = set().union(*(rate.free_symbols for rate in transitions(system)))
-    names = [name for name in indices if indices[name]]
-
-    def merit(name: str) -> tuple[bool, float, bool]:
-        symbol = sp.Symbol(name)
-        return (
-            symbol in new - other and indices[name] > 0,
-            round(abs(indices[name]), 9),
-            name[0] in "b\u03b2",
-        )
-
-    return max(names, key=merit, default=None)
+    return as_input(value) if isinstance(value, sp.Expr) else value

@@ -86,9 +86,12 @@ def _stable(system: System) -> tuple[bool, str]:
     numbers = system.once(ReproductionNumber)
     if not is_threshold(abs(numbers.F), numbers.V, numbers.inverse):
         return False, "V is not an M-matrix, so R0 need not be a threshold; check the split"
+    if not numbers.disease_free.is_at_rest:
+        return False, "the state is not at rest, so R0 tells only whether an outbreak starts"
     stability = uninfected_spectrum(system, numbers.disease_free.point).stability
     if stability == "stable":
-        return True, "V is an M-matrix, and the uninfected eigenvalues have negative real parts"
+        evidence = "V is an M-matrix, and the uninfected eigenvalues have negative real parts"
+        return True, evidence + (", with the delays taken as zero" if system.model.lags else "")
     if numbers.disease_free.is_open:
         return False, "the state lies on a continuum, so R0 tells only whether an outbreak starts"
     return False, f"the uninfected part is {stability} on its own, whatever R0 is"

@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from typing import Any
 
@@ -15,13 +15,13 @@ from epilib._model.errors import ModelError, warn
 from epilib._model.model import Model
 from epilib._model.text import plain
 from epilib._r0.r0_function import R0Function
-from epilib._r0.reproduction_number import ReproductionNumber
-from epilib._structure.system import System, system_of
-from epilib._structure.terms import terms_of
+from epilib._r0.reproduction_number import ReproductionNumber, transitions
+from epilib._structure.system import System, any_system, system_of
 from epilib._typeset.text import number
 
 _MOST_AFRESH = 400  # states in all, over the values at which R0 is found by the full method
 _MOST_BRANCHES = 4
+_MOST_TRIED = 12  # parameters, in the search for one that brings R0 to 1
 _HALVINGS = 14  # towards the place where R0 stops being defined
 _AT_ONE = 1e-15  # R0 is 1 to rounding
 _CONFIRMED = 1e-8  # the full method must find R0 this near 1 at a crossing
@@ -32,6 +32,11 @@ def parameter_of(model: Model, name: str | sp.Symbol) -> sp.Symbol:
     name = plain(str(name))
     if name not in model.parameters:
         model.with_parameters(**{name: 1})
+    if sp.Symbol(name) in any_system(model).switches:
+        raise ModelError(
+            f"{name} stands in a condition, so the equations cannot be followed as it changes; "
+            "use a sweep, or analyse each value"
+        )
     return sp.Symbol(name)
 
 
@@ -169,7 +174,9 @@ def critical_value(
     >>> round(critical_value(sis, "gamma"), 12)
     0.5
     """
-    value, warnings = find_critical(system_of(model), parameter_of(model, parameter), between)
+    value, warnings = find_critical(
+        system_of(model, delays=True), parameter_of(model, parameter), between
+    )
     for warning in warnings:
         warn(warning)
     return value
@@ -197,15 +204,40 @@ def find_critical(
     return roots[0], crossing_notes(system, parameter, roots)
 
 
+def choose_critical(
+    system: System, indices: Mapping[str, float]
+) -> tuple[sp.Symbol, float, tuple[str, ...]]:
+    """Give a parameter, its critical value and notes: one of transmission that R0 follows most."""
+    new = sp.Tuple(*system.new_infections.values()).free_symbols
+    other = sp.Tuple(*transitions(system)).free_symbols
+
+    def merit(name: str) -> tuple[bool, float, bool]:
+        is_transmission = sp.Symbol(name) in new - other and indices[name] > 0
+        return is_transmission, round(abs(indices[name]), 9), name[0] in "b\u03b2"
+
+    ranked = sorted((name for name in indices if indices[name]), key=merit, reverse=True)
+    for name in ranked[:_MOST_TRIED]:
+        with suppress(ModelError):
+            parameter = parameter_of(system.model, name)
+            value, notes = find_critical(system, parameter, None)
+            if not _is_meaningless(system, parameter, value):
+                return parameter, value, tuple(notes)
+    raise ModelError("none of the parameters that R0 follows most can bring it to 1 alone")
+
+
+def _is_meaningless(system: System, parameter: sp.Symbol, value: float) -> bool:
+    """Say whether a value turns a gain into a loss, as an efficacy above 1 does."""
+    there = system.model.with_parameters(**{parameter.name: value})
+    before, after = system.at({}), Evaluator(there.values)
+    rates = [gain.coefficient for gains in system.gains.of.values() for gain in gains]
+    flips = any(before(rate) > 0 > after(rate) for rate in rates)
+    return flips or bool(set(there.warnings) - set(system.model.warnings))
+
+
 def crossing_notes(system: System, parameter: sp.Symbol, roots: Sequence[float]) -> list[str]:
     """Mention other crossings, and a critical value at which the model makes no sense."""
     notes = [f"R0 is also 1 at {parameter} = {number(root)}" for root in roots[1:]]
-    there = system.model.with_parameters(**{parameter.name: roots[0]})
-    before, after = system.at({}), Evaluator(there.values)
-    states = frozenset(system.states)
-    terms = [term for rate in system.new_infections.values() for term in terms_of(rate, states)]
-    flips = any(before(term.coefficient) > 0 > after(term.coefficient) for term in terms)
-    if flips or set(there.warnings) - set(system.model.warnings):
+    if _is_meaningless(system, parameter, roots[0]):
         notes.append(
             f"at the critical value {parameter} = {number(roots[0])} a flow is negative, so that "
             "value lies outside the parameter's meaningful range"

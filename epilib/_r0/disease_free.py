@@ -20,11 +20,12 @@ from epilib._structure.system import System, system_of
 
 _LONGEST = 400  # symbols and numbers in a formula
 _LONGEST_EQUATION = 4000
+_PLAIN_FRACTION = 9  # the largest denominator that is kept in an open state
 _AGREEMENT = 1e-20  # between a formula and the state, both to 80 digits
 
 
 def disease_free(model: Model) -> Mapping[sp.Symbol, sp.Expr]:
-    """Find the disease-free equilibrium.
+    """Find the disease-free equilibrium, or for an outbreak the population that it meets.
 
     Parameters
     ----------
@@ -45,9 +46,12 @@ def disease_free(model: Model) -> Mapping[sp.Symbol, sp.Expr]:
     ModelError
         If there is no such equilibrium, as in a growing population.
     """
-    system = system_of(model)
-    for note in [*system.once(disease_free_state).notes, *(system.notes if system.assumed else ())]:
+    system = system_of(model, delays=True)
+    found = system.once(disease_free_state)
+    for note in [*found.notes, *(system.notes if system.assumed else ())]:
         warn(note)
+    if found.others:
+        warn("this is the fullest of several disease-free states; [disease_free] chooses another")
     if system.once(closed_form) is None:
         warn("the disease-free state has no closed form within reach, so it is given in numbers")
     return formulas_or_numbers(system)
@@ -55,17 +59,21 @@ def disease_free(model: Model) -> Mapping[sp.Symbol, sp.Expr]:
 
 def formulas_or_numbers(system: System) -> dict[sp.Symbol, sp.Expr]:
     """Give the closed form, or else the numbers."""
-    point = system.once(disease_free_state).point
-    numbers = {state: sp.Float(float(v)) if v else sp.S.Zero for state, v in point.items()}
+    found = system.once(disease_free_state)
     formulas = system.once(closed_form)
-    return dict(formulas or numbers)
+    if formulas is None:
+        return {state: sp.Float(float(v)) if v else sp.S.Zero for state, v in found.point.items()}
+    # A total of starting values is a measurement, and reads better as 0.99 than as 99/100.
+    fractions = sp.Tuple(*formulas.values()).atoms(sp.Rational) if found.is_open else ()
+    decimals = {x: sp.Float(float(x)) for x in fractions if x.q > _PLAIN_FRACTION}
+    return {state: formula.xreplace(decimals) for state, formula in formulas.items()}
 
 
 def structural_zeros(system: System) -> dict[sp.Symbol, sp.Expr]:
     """Map to zero the states that are empty without disease, whatever the parameters."""
     point = system.once(disease_free_state).point
     empty = {state for state, value in point.items() if not value}
-    always = system.gains.staying_empty(empty) | set(system.infected)
+    always = system.gains.staying_empty(empty, given=set(system.infected))
     return zeros([state for state in system.states if state in always])
 
 

@@ -5,9 +5,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 import sympy as sp
+from sympy.core.relational import Relational
 
 from epilib._algebra.symbolic import factored, natural_signs, size, without_zero_powers
-from epilib._model.model import Model
+from epilib._model.model import Model, parts
 from epilib._r0.assumptions import Assumption, check_assumptions
 from epilib._r0.disease_free import (
     closed_form,
@@ -15,6 +16,7 @@ from epilib._r0.disease_free import (
     has_radical,
     structural_zeros,
 )
+from epilib._r0.disease_free_state import untied_totals
 from epilib._r0.formula import NextGenerationFormulas
 from epilib._r0.reproduction_number import ReproductionNumber, linearised, transitions
 from epilib._structure.system import System, names, system_of
@@ -124,7 +126,7 @@ def next_generation(model: Model) -> NextGeneration:
     Raises
     ------
     ModelError
-        If the model has no disease-free equilibrium, or depends on the time or on the past.
+        If the model has no disease-free equilibrium, or changes in time.
 
     Examples
     --------
@@ -132,7 +134,7 @@ def next_generation(model: Model) -> NextGeneration:
     >>> next_generation(sis).r0
     beta/gamma
     """
-    return system_of(model).once(_next_generation)
+    return system_of(model, delays=True).once(_next_generation)
 
 
 def _next_generation(system: System) -> NextGeneration:
@@ -140,7 +142,7 @@ def _next_generation(system: System) -> NextGeneration:
     state = formulas_or_numbers(system)
     is_exact = system.once(closed_form) is not None
     # Roots and numbers go in last, so that the algebra stays rational and the display short.
-    is_rational = is_exact and not any(map(has_radical, state.values()))
+    is_rational = is_exact and not any(has_radical(v) or v.has(sp.Float) for v in state.values())
     early = state if is_rational else system.once(structural_zeros)
     late = {s: v for s, v in state.items() if s not in early}
     new, out, matrix, formula = forms = _closed_forms(system, early)
@@ -155,17 +157,24 @@ def _next_generation(system: System) -> NextGeneration:
     }
 
     assumptions = check_assumptions(system)
-    warnings = [*system.notes, *numbers.disease_free.notes, *_split_notes(system)]
+    warnings = [*system.notes, *numbers.notes, *untied_totals(system), *_split_notes(system)]
+    if system.model.lags:
+        warnings.append(
+            "R0 counts cases whenever they arise, so it takes each lagged state at its present "
+            "value; a delay can make a state unstable even so"
+        )
     warnings += [f"assumption {a.name} fails: {a.evidence}" for a in assumptions if not a.holds]
     if _switches(system):
-        warnings.append("the formulas take each min and max as it is at the disease-free state")
+        warnings.append(
+            "the formulas take each min, max and condition as it is at the disease-free state"
+        )
     if matrix is None:
         warnings.append("the next-generation matrix is too large to give in symbols")
     if r0 is None:
         warnings.append("no readable closed form of R0 is within reach, so it is given as a number")
     given = {
         "infected": system.model.infected,
-        "new_infections": system.model._sections.new_infections,
+        "new_infections": parts(system.model).new_infections,
     }
     return NextGeneration(
         infected=tuple(s.name for s in system.infected),
@@ -190,8 +199,7 @@ def _closed_forms(
     """Give F, V, K and R0 with `state` put in; the last two may be out of reach."""
     numbers = system.once(ReproductionNumber)
     empty = {s: v for s, v in state.items() if v == 0}
-    switches = {h: sp.Integer(int(numbers.at(h))) for h in _switches(system)}
-    plain = [matrix.xreplace(switches).xreplace(empty) for matrix in linearised(system)]
+    plain = [matrix.xreplace(_switches(system)).xreplace(empty) for matrix in linearised(system)]
     plain = [without_zero_powers(matrix, system.values) for matrix in plain]
     if len(system.infected) > _MOST_INFECTED:
         return plain[0].xreplace(state), plain[1].xreplace(state), None, None
@@ -200,7 +208,9 @@ def _closed_forms(
         placed = entry.xreplace(state)
         if any(s not in state for s in entry.free_symbols & set(system.states)):
             return sp.factor_terms(placed)
-        return natural_signs(factored(placed), numbers.at) if placed != entry else placed
+        short = factored(placed)
+        is_simpler = placed != entry or short.free_symbols < entry.free_symbols
+        return natural_signs(short, numbers.at) if is_simpler else entry
 
     new, out = (matrix.applyfunc(tidy) for matrix in plain)
     formulas = NextGenerationFormulas(new, out)
@@ -210,15 +220,17 @@ def _closed_forms(
     return new, out, formulas.matrix(), r0
 
 
-def _switches(system: System) -> set[sp.Expr]:
-    """Collect the steps that differentiating min and max leaves in F and V."""
-    value = system.once(ReproductionNumber).at
-    steps = {step for matrix in linearised(system) for step in matrix.atoms(sp.Heaviside)}
-    return {step for step in steps if value(step) in (0, 1)}
+def _switches(system: System) -> dict[sp.Basic, sp.Basic]:
+    """Decide the conditions in F and V, and the steps that differentiating min and max leaves."""
+    value, matrices = system.once(ReproductionNumber).at, sp.Tuple(*linearised(system))
+    steps = {step: value(step) for step in matrices.atoms(sp.Heaviside)}
+    decided = {step: sp.Integer(int(level)) for step, level in steps.items() if level in (0, 1)}
+    gaps = {test: value(test.lhs - test.rhs) for test in matrices.atoms(Relational)}
+    return decided | {t: t.func(float(gap), 0) for t, gap in gaps.items() if math.isfinite(gap)}
 
 
 def _split_notes(system: System) -> list[str]:
-    given = system.model._sections.new_infections
+    given = parts(system.model).new_infections
     skipped = [
         s for s, rate in system.inferred_infections.items() if rate != 0 and s.name not in given
     ]

@@ -30,7 +30,7 @@ def can_follow(system: System, varied: Sequence[sp.Symbol]) -> bool:
     filled = sum(map(bool, system.once(ReproductionNumber).disease_free.point.values()))
     every = system.once(all_disease_free).found
     rivals = sum(not dim and sum(map(bool, point.values())) >= filled for point, dim in every)
-    return rivals <= 1 and set(varied).isdisjoint(balancing_parameters(system))
+    return rivals <= 1 and set(varied).isdisjoint([*balancing_parameters(system), *system.switches])
 
 
 class R0Function:
@@ -89,23 +89,11 @@ class R0Function:
         return result
 
     def _at(self, matrix: sp.ImmutableMatrix, state: Array, values: Array) -> Array:
-        result = np.zeros((len(values), *matrix.shape))
-        places, function = _compiled(matrix, self._symbols)
-        for (i, j), entry in zip(
-            places, function([*state.T, *values.T, *self._fixed]), strict=True
-        ):
-            result[:, i, j] = entry
-        return result
+        return evaluate(matrix, self._symbols, [*state.T, *values.T, *self._fixed], len(values))
 
     def _radius(self, state: Array, values: Array) -> tuple[Array, Array]:
-        new, out = (self._at(matrix, state, values) for matrix in self._matrices)
-        inverse = _inverses(out)
-        matrix = new @ inverse
-        is_sound = is_threshold(new, out, inverse) & np.isfinite(matrix).all(axis=(1, 2))
-        is_sound &= np.isfinite(state).all(axis=1)
-        r0 = np.full(len(values), np.nan)
-        r0[is_sound] = np.abs(np.linalg.eigvals(matrix[is_sound])).max(axis=1)
-        return r0, np.einsum("kij,kji->ki", np.abs(inverse), np.abs(out)).max(axis=1)
+        r0, condition = radii(*(self._at(matrix, state, values) for matrix in self._matrices))
+        return np.where(np.isfinite(state).all(axis=1), r0, np.nan), condition
 
     def _follow(self, values: Array) -> Array:
         """Carry the disease-free state along. It is NaN if it turns negative or changes kind."""
@@ -148,6 +136,27 @@ class R0Function:
         slopes = np.nan_to_num(self._at(self._jacobian, state, values), posinf=0, neginf=0)
         noise = _NOISE * np.abs(slopes).max(axis=(1, 2))
         return np.asarray((np.linalg.eigvals(slopes).real > noise[:, None]).sum(axis=1))
+
+
+def radii(new: Array, out: Array) -> tuple[Array, Array]:
+    """Give R0 for each F and V, or NaN where it is no threshold, and the condition of each V."""
+    inverse = _inverses(out)
+    matrix = new @ inverse
+    is_sound = is_threshold(new, out, inverse) & np.isfinite(matrix).all(axis=(1, 2))
+    r0 = np.full(len(new), np.nan)
+    r0[is_sound] = np.abs(np.linalg.eigvals(matrix[is_sound])).max(axis=1)
+    return r0, np.einsum("kij,kji->ki", np.abs(inverse), np.abs(out)).max(axis=1)
+
+
+def evaluate(
+    matrix: sp.ImmutableMatrix, symbols: tuple[sp.Symbol, ...], columns: Sequence[Array], count: int
+) -> Array:
+    """Evaluate a matrix `count` times, given a number or a column for each symbol."""
+    result = np.zeros((count, *matrix.shape))
+    places, function = _compiled(matrix, symbols)
+    for (i, j), entry in zip(places, function(columns), strict=True):
+        result[:, i, j] = entry
+    return result
 
 
 @lru_cache(maxsize=64)

@@ -4,6 +4,7 @@ from functools import cached_property
 
 import numpy as np
 import sympy as sp
+from sympy.core.relational import Relational
 
 from epilib._algebra.eigenvalues import spectral_radius
 from epilib._algebra.graphs import blocks
@@ -19,8 +20,10 @@ from epilib._algebra.precise import (
 )
 from epilib._algebra.symbolic import zeros
 from epilib._model.errors import ModelError
-from epilib._r0.disease_free_state import disease_free_state, solve_uninfected
-from epilib._structure.system import System, derivatives, names
+from epilib._model.model import parts
+from epilib._r0.disease_free_state import DiseaseFreeState, disease_free_state, solve_uninfected
+from epilib._structure.system import NoR0Error, System, derivatives, names
+from epilib._typeset.text import number
 
 _ROUNDING = 1e-14  # R0 itself has only 16 digits
 _SAME_R0 = 1e-11  # two values of R0 that differ by a smaller share are equal
@@ -46,11 +49,10 @@ def is_threshold(new: Array, out: Array, inverse: Array) -> Array:
 
 
 class ReproductionNumber:
-    """The next-generation matrix of a system, to 80 digits."""
+    """The next-generation matrix to 80 digits, at the disease-free state or at another `point`."""
 
     def __init__(self, system: System, point: Point | None = None) -> None:
         self.system = system
-        self.disease_free = self.resting = system.once(disease_free_state)
         self.at = system.at(point or self.disease_free.point)
         if not any(system.new_infections.values()):
             raise ModelError(
@@ -58,18 +60,22 @@ class ReproductionNumber:
                 "infection; check `infected`, or give the terms under [new_infections]"
             )
         self.F, self.V = map(self.at.matrix, linearised(system))
-        if not (is_finite(self.F) and is_finite(self.V)):
-            raise ModelError(
-                "the infected equations have no derivative at the disease-free state, as with "
-                "sqrt(I), so R0 is not defined; simulate the model instead"
+        tests = sp.Tuple(*(system.rates[state] for state in system.infected)).atoms(Relational)
+        is_on_edge = any(t.has(*system.infected) and not self.at(t.lhs - t.rhs) for t in tests)
+        if is_on_edge or not (is_finite(self.F) and is_finite(self.V)):
+            raise NoR0Error(
+                "the infected equations have no derivative where no one is infected, as with "
+                "sqrt(I) or a switch at I = 0, so R0 is not defined"
             )
         inverse = solve(self.V, identity(len(self.V)))
         if inverse is None:
-            raise ModelError(
-                f"the transition matrix V is singular: some of {names(system.infected)} are never "
-                f"left, so R0 is not finite; check {system.about_signs()}, and list under "
-                "`infected` only compartments with a way out"
+            raise NoR0Error(
+                f"the transition matrix V is singular: at first, some of {names(system.infected)} "
+                "are left no faster than they are refilled without new infections, so R0 is not "
+                f"finite; if that is not meant, check `infected` and {system.about_signs()}"
             )
+        if not parts(system.model).new_infections:
+            self._check_reservoirs()
         self.inverse: Array = inverse
         self.K = product(self.F, inverse)
         self._radii = sorted(spectral_radius(self.K[np.ix_(b, b)]) for b in blocks(self.K))
@@ -77,6 +83,43 @@ class ReproductionNumber:
         self.is_threshold = bool(is_threshold(self.F, self.V, inverse))
         if point is None and self.disease_free.assumed:
             self._check_totals()
+
+    @property
+    def disease_free(self) -> DiseaseFreeState:
+        """The state at which R0 is taken."""
+        return self.system.once(disease_free_state)
+
+    resting = disease_free
+
+    @property
+    def notes(self) -> list[str]:
+        """How the state was chosen, and R0 at each that has as good a claim."""
+        found, system = self.disease_free, self.system
+        if not found.others:
+            return list(found.notes)
+        places = []
+        for point in (found.point, *found.others):
+            state = ", ".join(f"{s} = {number(value)}" for s, value in point.items() if value)
+            try:
+                r0 = number(ReproductionNumber(system, point).value)
+            except ModelError:
+                r0 = "not defined"
+            places.append(f"{r0} at {state or 'the empty state'}")
+        return [
+            *found.notes,
+            "the model can settle at several disease-free states, and R0 is taken at the fullest "
+            f"unless [disease_free] chooses another: R0 is {'; '.join(places)}",
+        ]
+
+    def _check_reservoirs(self) -> None:
+        """Refuse a V in which a compartment grows, whose inverse would count negative cases."""
+        infected = self.system.infected
+        if growing := [s for s, rate in zip(infected, self.V.diagonal(), strict=True) if rate < 0]:
+            raise NoR0Error(
+                f"{names(growing)} can grow with no new infections, so the infection persists "
+                "whatever its transmission and R0 is not finite; to count that growth as "
+                "reproduction, list it with the infections under [new_infections]"
+            )
 
     def _check_totals(self) -> None:
         """Refuse to go on if R0 depends on a total that was only guessed."""

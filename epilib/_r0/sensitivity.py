@@ -9,6 +9,7 @@ from epilib._algebra.precise import mp
 from epilib._model.errors import ModelError
 from epilib._model.model import Model
 from epilib._model.numeric import jacobian
+from epilib._r0.disease_free_state import untied_totals
 from epilib._r0.reproduction_number import ReproductionNumber
 from epilib._structure.system import System, names, system_of
 from epilib._typeset.drawable import Drawable
@@ -72,14 +73,14 @@ def sensitivity(model: Model) -> Sensitivity:
     >>> sensitivity(sis)["gamma"]
     -0.75
     """
-    return system_of(model).once(_sensitivity)
+    return system_of(model, delays=True).once(_sensitivity)
 
 
 def _sensitivity(system: System) -> Sensitivity:
     numbers = system.once(ReproductionNumber)
     if not numbers.is_simple:
         cause = "two cycles of infection tie for it" if numbers.value else "it is zero"
-        raise ModelError(f"R0 has no sensitivity indices here, since {cause}; change a parameter")
+        raise ModelError(f"R0 has no sensitivity indices here, since {cause}")
     indices, rough = {}, []
     for symbol, slope in numbers.slopes(tuple(system.values)).items():
         index = numbers.at(symbol) * slope / numbers.value if system.values[symbol] else 0
@@ -87,7 +88,7 @@ def _sensitivity(system: System) -> Sensitivity:
             indices[symbol.name] = float(index)
         else:
             rough.append(symbol)
-    warnings: tuple[str, ...] = ()
+    warnings = tuple(untied_totals(system))
     if rough:
         warnings += (f"R0 has no derivative by {names(rough)} here, so no index is given",)
     if unbalancing := balancing_parameters(system):

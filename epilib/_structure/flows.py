@@ -30,9 +30,17 @@ class Flow:
 def flows(model: Model) -> tuple[Flow, ...]:
     """Split the equations into flows, so that each equation is its inflows less its outflows.
 
-    A named quantity is kept, unless writing it out lets more terms be matched.
+    Flows that the model declares are taken as they are. In the other equations a named quantity is
+    kept, unless writing it out lets more terms be matched.
     """
-    sizes, written = _Sizes(model), list(model.written)
+    declared = [
+        Flow(f.source and f.source.name, f.target and f.target.name, f.rate) for f in model.flows
+    ]
+    done = {end for flow in declared for end in (flow.source, flow.target)}
+    written = [
+        sp.S.Zero if n in done else e for n, e in zip(model.names, model.written, strict=True)
+    ]
+    sizes = _Sizes(model)
     best = _match(model, written, sizes)
     for name, definition in model.definitions.items():
         opened = [expr.xreplace({sp.Symbol(name): definition}) for expr in written]
@@ -41,7 +49,7 @@ def flows(model: Model) -> tuple[Flow, ...]:
         ):
             written, best = opened, trial
     arrows: dict[tuple[str | None, str | None], list[Flow]] = defaultdict(list)
-    for flow in best:
+    for flow in [*declared, *best]:
         arrows[flow.source, flow.target].append(flow)
     merged = [
         Flow(*ends, sp.Add(*(f.rate for f in alike)), all(f.is_certain for f in alike))

@@ -1,6 +1,6 @@
 """The gains and losses of each state as they were typed, and whose loss each gain is."""
 
-from collections.abc import Iterator, Mapping, Set
+from collections.abc import Iterable, Iterator, Mapping, Set
 
 import sympy as sp
 
@@ -9,12 +9,21 @@ from epilib._structure.terms import States, Term, brackets_to_keep, multiplied_o
 
 
 class Gains:
-    """Sorts the terms of the equations. `value` gives the signs of their coefficients."""
+    """Sorts the terms of the equations. `value` gives the signs of their coefficients.
 
-    def __init__(self, rates: Mapping[sp.Symbol, sp.Expr], value: Evaluator) -> None:
+    `outside` has the target and rate of each flow that is declared to come from outside.
+    """
+
+    def __init__(
+        self,
+        rates: Mapping[sp.Symbol, sp.Expr],
+        value: Evaluator,
+        outside: Iterable[tuple[sp.Symbol, sp.Expr]],
+    ) -> None:
         self.rates, self.value = rates, value
         self.states = frozenset(rates)
         self.whole = brackets_to_keep(rates.values(), self.states)
+        self.from_outside = {(s, t) for s, r in outside for t in split(r, self.states, self.whole)}
         self.terms = {state: list(self._terms(state)) for state in rates}
         self.of = {s: [t for t in self.terms[s] if value(t.coefficient) > 0] for s in rates}
         self._losses: dict[tuple[sp.Symbol, States], list[Term]] = {}
@@ -55,7 +64,7 @@ class Gains:
                 return bool(sp.Add(gain.coefficient, *(c for c in losses if c.is_number)) <= 0)
             return any(gain.coefficient.free_symbols & loss.free_symbols for loss in losses)
 
-        others = gain.carriers - {target}
+        others = () if (target, gain) in self.from_outside else gain.carriers - {target}
         return {s for s in others if pays([loss.coefficient for loss in self.losses(s, gain)])}
 
     def sources(self, gain: Term, target: sp.Symbol) -> set[sp.Symbol]:
@@ -68,12 +77,16 @@ class Gains:
         if losers != gain.carriers:
             return losers
         # Both are used up when a virion enters a cell, and the virion is the one made by others.
-        made = {s for s in losers if self.of[s] and all(t.carriers - {s} for t in self.of[s])}
+        made = {
+            s
+            for s in losers
+            if self.of[s] and all(t.carriers and s not in t.carriers for t in self.of[s])
+        }
         return losers - set(filter(self.decays, made)) or losers
 
-    def staying_empty(self, allowed: Set[sp.Symbol]) -> States:
-        """Find the largest set of allowed states that nothing outside it can fill."""
-        empty = set(allowed)
-        while filled := {s for s in empty if any(not t.order(empty) for t in self.of[s])}:
+    def staying_empty(self, allowed: Set[sp.Symbol], given: Set[sp.Symbol] = frozenset()) -> States:
+        """Find the largest set of allowed states that stays empty, while those `given` do."""
+        empty = {*allowed, *given}
+        while filled := {s for s in empty - given if any(not t.order(empty) for t in self.of[s])}:
             empty -= filled
         return frozenset(empty)

@@ -154,6 +154,8 @@ class _Graph:
     def _evidence(self, gain: Term, target: sp.Symbol, cycle: States) -> Evidence:
         gains = self.gains
         if sources := gains.sources(gain, target):
+            if (target, gain) in gains.from_outside:
+                return Evidence.CONSUMPTION
             losses = [t for s in sources for t in gains.losses(s, gain) if t.part == gain.part]
             lost = [loss.coefficient for loss in losses]
             shared = [t for terms in gains.of.values() for t in terms if t.part == gain.part]
@@ -175,13 +177,14 @@ class _Graph:
     def is_parasite(self, cycle: Cycle, hosts: list[Cycle]) -> bool:
         """Say whether a cycle lives on an infection, and is not a disease of a consumer.
 
-        It is no disease if its hosts make it unaided, or if they shed free particles, as no
-        consumer does. Where only bare numbers speak for it, the first infection is taken.
+        It is no such disease if it is part of its host or made by it, or if the host sheds free
+        particles, as no consumer does. If only bare numbers speak for it, the host is taken.
         """
         if not hosts:
             return False
         is_tied = not cycle.is_named and all(host.evidence == cycle.evidence for host in hosts)
-        return is_tied or self._is_seeded(cycle) or any(map(self._sheds, hosts))
+        is_part = any(cycle.states <= host.states for host in hosts)
+        return is_tied or is_part or self._is_seeded(cycle) or any(map(self._sheds, hosts))
 
     def _sheds(self, cycle: Cycle) -> bool:
         return any(

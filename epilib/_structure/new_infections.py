@@ -64,17 +64,20 @@ def _shared(gains: Gains, gain: Term, infected: States) -> set[sp.Symbol]:
 
 
 def _is_birth(gains: Gains, gain: Term, infected: States) -> bool:
-    """Say whether the uninfected have the rest of a gain, at a rate that acts without disease.
+    """Say whether a gain is withheld from the births of the uninfected, or comes at their rate.
 
     Infected newborns look like a move when the births are written to equal the deaths.
     """
-    if not (shared := _shared(gains, gain, infected)):
+    if len(gain.carriers) != 1 or not (shared := _shared(gains, gain, infected)):
         return False
-    terms = [term for terms in gains.terms.values() for term in terms]
-    rates = {c for c in shared if not all(term.coefficient.has(c) for term in terms)}
-    healthy = [t for s in gains.states - infected for t in gains.of[s] if len(t.carriers) < 2]
-    healthy = [term for term in healthy if not term.order(infected)]
-    return len(gain.carriers) == 1 and any(term.coefficient.has(*rates) for term in healthy)
+    every = [term.coefficient for terms in gains.terms.values() for term in terms]
+    rates = [c for c in shared if not all(rate.has(c) for rate in every)]  # unlike a volume
+    for state in gains.states - infected:
+        like = sp.Add(*(t.coefficient for t in gains.terms[state] if t.part == gain.part))
+        births = [t for t in gains.of[state] if not (t.order(infected) or gains.payers(t, state))]
+        if gains.value(like) < 0 or any(term.coefficient.has(*rates) for term in births):
+            return True
+    return False
 
 
 def _ends(loss: Term, gain: Term) -> bool:

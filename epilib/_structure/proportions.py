@@ -4,11 +4,11 @@ import random
 
 import sympy as sp
 
-from epilib._algebra.precise import Evaluator
+from epilib._algebra.precise import NEGLIGIBLE, Evaluator
 from epilib._model.errors import ModelError
 from epilib._model.expression import TIME
-from epilib._model.model import Model
-from epilib._model.sections import TABLES, as_input
+from epilib._model.model import Model, parts, with_note
+from epilib._model.sections import as_input
 from epilib._structure.conservation import running_totals
 from epilib._structure.system import names
 from epilib._structure.terms import terms_of
@@ -36,17 +36,17 @@ def proportions(model: Model) -> Model:
         If a rate depends on the size of the population, as with constant recruitment or
         mass action, so that the proportions obey no equations of their own.
     """
-    if model.lags:
-        raise ModelError("a model with a delay cannot be converted to proportions")
+    if model.lags or model.events:
+        raise ModelError("a model with a delay or with events cannot be converted to proportions")
     # Cumulative cases are no part of the population.
     counts = dict(zip(model.states, model.rhs, strict=True))
     if counters := running_totals(counts, set(map(sp.Symbol, model.infected or ()))):
         return _without(model, counters)
     if growing := _not_homogeneous(model):
         raise ModelError(
-            f"{model._where(growing[0].name)}: the rates of {names(growing)} per head depend on "
-            "the size of the population, so the proportions obey no equations of their own; "
-            "write recruitment as b*N and incidence as beta*S*I/N, or analyse the counts"
+            f"{parts(model).where(growing[0].name)}: the rates of {names(growing)} per head "
+            "depend on the size of the population, so the proportions obey no equations of their "
+            "own; analyse the counts"
         )
     total = sp.Add(*model.states)
     states = frozenset(model.states)
@@ -63,9 +63,9 @@ def proportions(model: Model) -> Model:
     start = model.initial
     size = sum(start.values())
     used = set().union(*(rate.free_symbols for rate in rates.values()))
-    new = {n: per_head(rate) for n, rate in model._sections.new_infections.items()}
+    new = {n: per_head(rate) for n, rate in parts(model).new_infections.items()}
     used.update(*(rate.free_symbols for rate in new.values()))
-    rest = {n: v.xreplace(model.values) for n, v in model._sections.disease_free.items()}
+    rest = {n: v.xreplace(model.values) for n, v in parts(model).disease_free.items()}
     return Model(
         "\n".join(f"d{name}/dt = {as_input(rate)}" for name, rate in rates.items()),
         {name: value for name, value in model.parameters.items() if sp.Symbol(name) in used},
@@ -83,17 +83,22 @@ def _without(model: Model, counters: list[sp.Symbol]) -> Model:
     kept = {
         n: r for n, r in zip(model.names, model.rhs, strict=True) if sp.Symbol(n) not in counters
     }
-    parts = model._sections
+    given = parts(model)
     tables = {
-        key: {n: v for n, v in getattr(parts, key).items() if n in kept} for key in TABLES[1:]
+        key: {n: v for n, v in getattr(given, key).items() if n in kept}
+        for key in ("initial", "disease_free", "new_infections")
     }
     equations = "\n".join(f"d{name}/dt = {as_input(rate)}" for name, rate in kept.items())
     smaller = model.replace(
-        equations=equations, parameters=model.parameters, constraints=(), **tables
+        equations=equations,
+        flows="",
+        history={},
+        parameters=model.parameters,
+        constraints=(),
+        **tables,
     )
-    result = proportions(smaller)
     note = f"left out of the proportions: {names(counters)}, on which no equation depends"
-    return result._changed(_notes=(*result._notes, note))
+    return with_note(proportions(smaller), note)
 
 
 def _not_homogeneous(model: Model) -> list[sp.Symbol]:
@@ -104,7 +109,7 @@ def _not_homogeneous(model: Model) -> list[sp.Symbol]:
     return [
         state
         for state, rate in zip(model.states, model.rhs, strict=True)
-        if not abs(twice(rate) - 2 * once(rate)) <= 1e-30 * once.size(rate)
+        if not abs(twice(rate) - 2 * once(rate)) <= NEGLIGIBLE * once.size(rate)
     ]
 
 

@@ -7,13 +7,14 @@ from typing import Any, TypeVar
 
 import numpy as np
 import sympy as sp
+from sympy.core.relational import Relational
 from sympy.polys.matrices import DomainMatrix
 
 from epilib._algebra.precise import Array, Evaluator, Point, mp, product, settled, solve
 from epilib._algebra.symbolic import first_order, size, with_values, zeros
 from epilib._model.errors import ModelError
 from epilib._model.expression import TIME
-from epilib._model.model import Model
+from epilib._model.model import Model, lagged_rhs, parts
 from epilib._model.numeric import jacobian
 from epilib._model.positivity import evident_sign
 from epilib._structure.conservation import (
@@ -22,59 +23,69 @@ from epilib._structure.conservation import (
     populations,
     running_totals,
 )
+from epilib._structure.delays import Delays
 from epilib._structure.gains import Gains
 from epilib._structure.infected import Infected, infer_infected
 from epilib._structure.new_infections import infer_new_infections
 from epilib._typeset.text import number
 
 T = TypeVar("T")
+_ROUNDED_START = 1e-6  # the share by which starting values may miss their total
 
 #: `jacobian` for tuples, remembered, since it is the same for every set of parameter values.
 derivatives = lru_cache(maxsize=64)(jacobian)
 
 
-def require_autonomous(model: Model) -> None:
-    """Refuse a model whose rates depend on the time or on the past."""
-    if not isinstance(model, Model):
-        raise TypeError(f"expected a Model, not {type(model).__name__}; see epilib.load")
-    if model.lags:
+class NoR0Error(ModelError):
+    """The model is sound, but has no R0. The rest of an analysis may still apply."""
+
+
+def system_of(model: Model, delays: bool = False) -> "System":
+    """Prepare a model whose rates are constant in time. `delays` says that a method takes those."""
+    system = any_system(model)
+    if system.changing:
+        raise NoR0Error(f"{system.changing}, so the model has no equilibria and no R0")
+    if model.lags and not delays:
         raise ModelError(
-            f"the model has a delay ({model.lags[0].term}), and this analysis is for ordinary "
-            "differential equations; simulate it, or use model.without_delay() for R0 and the "
-            "equilibria and characteristic_roots for their stability"
+            f"the model has a delay ({model.lags[0].term}), and this method is for ordinary "
+            "differential equations"
         )
-    for name, rate in zip(model.names, model.rhs, strict=True):
-        if TIME in rate.free_symbols:
-            raise ModelError(
-                f"{model._where(name)}: the rate of {name} depends on the time t, so the model "
-                "has no equilibria and no next-generation matrix; simulate it, or put a constant "
-                "for the varying rate (an average gives only an approximate R0)"
-            )
+    return system
 
 
 @lru_cache(maxsize=16)
-def system_of(model: Model) -> "System":
+def any_system(model: Model) -> "System":
     """Prepare a model once, however many methods are applied to it."""
+    if not isinstance(model, Model):
+        raise TypeError(f"expected a Model, not {type(model).__name__}; see epilib.load")
     return System(model)
 
 
 class System:
     """What every method needs to know of a model. `notes` holds what was assumed.
 
-    `like` is the same model at other parameter values, whose inferences are kept.
+    `rates` have no delays. `changing` says why they change in time, if they do; they are then
+    evaluated at time 0. `like` is the same model at other values, whose inferences are kept.
     """
 
     def __init__(self, model: Model, like: "System | None" = None) -> None:
-        require_autonomous(model)
         self.model = model
         self.values = model.values
         self.notes: list[str] = []
         self.assumed: list[sp.Expr] = []
         self._results: dict[Callable[..., Any], Any] = {}
-        self.rates = dict(zip(model.states, map(self._unguarded, model.rhs), strict=True))
+        self._delays = Delays(model)
+        self.rates = {state: self._unguarded(rate) for state, rate in self._delays.rates.items()}
+        self.switches = self._settle_conditions()
         self._drop_running_totals()
         self.states = tuple(self.rates)
         self._like = like if like and like.rates == self.rates else None
+        self._note_delays()
+        self.changing = "events change it as it runs" if model.events else ""
+        if timed := [state.name for state, rate in self.rates.items() if rate.has(TIME)]:
+            place = parts(model).where(timed[0])
+            self.changing = f"{place}: the rate of {timed[0]} depends on the time t"
+            self.values |= {TIME: sp.S.Zero}
 
     def once(self, work: Callable[["System"], T]) -> T:
         """Compute something of this system the first time, and remember it."""
@@ -111,10 +122,36 @@ class System:
             }
         )
 
+    def _settle_conditions(self) -> set[sp.Symbol]:
+        """Decide the conditions that hold only parameters, and give those parameters."""
+        tests = sp.Tuple(*self.rates.values()).atoms(Relational)
+        truth = {t: t.xreplace(self.values) for t in tests if t.free_symbols <= self.values.keys()}
+        self.rates = {state: rate.xreplace(truth) for state, rate in self.rates.items()}
+        if switches := set().union(*(test.free_symbols for test in truth)):
+            listed = names(sorted(switches, key=str))
+            self.notes.append(f"formulas hold while the conditions on {listed} are as they are now")
+        return switches
+
+    def _note_delays(self) -> None:
+        if not self.model.lags and lagged_rhs(self.model) != self.model.rhs:
+            self.notes.append(
+                "the equilibria are those of the model before its delays were taken out, but their "
+                "stability need not be; analyse that model itself"
+            )
+        value = self.at({})
+        for state, entered in self._delays.stays.items():
+            if not value.vanishes(parts(self.model).initial.get(state.name, entered) - entered):
+                self.notes.append(
+                    f"{state} is left after a fixed time, and is taken to hold just those who "
+                    f"entered in that time; by the history that is {number(value(entered))} at the "
+                    "start, which [initial] does not give, so a simulation will differ"
+                )
+
     def _drop_running_totals(self) -> None:
         """Leave out states such as cumulative cases, which never come to rest."""
         kept = set(map(sp.Symbol, self.model.infected or ()))
         kept.update(*(constraint.free_symbols for constraint in self.model.constraints))
+        kept.update(*(sp.Tuple(*e.formulas()).free_symbols for e in self.model.events))
         if found := running_totals(self.rates, kept):
             self.rates = {state: rate for state, rate in self.rates.items() if state not in found}
             self.notes.append(
@@ -133,7 +170,10 @@ class System:
     @cached_property
     def gains(self) -> Gains:
         """The gains and losses of each state."""
-        return self._like.gains if self._like else Gains(self.rates, Evaluator(self.typical))
+        if self._like:
+            return self._like.gains
+        outside = [(flow.target, flow.rate) for flow in self.model.flows if flow.source is None]
+        return Gains(self.rates, Evaluator(self.typical), outside)
 
     @cached_property
     def inference(self) -> Infected:
@@ -164,21 +204,23 @@ class System:
     @cached_property
     def new_infections(self) -> dict[sp.Symbol, sp.Expr]:
         """The new infections into each infected state, as given or else as inferred."""
-        given = self.model._sections.new_infections
+        given = parts(self.model).new_infections
         for name in given:
             if sp.Symbol(name) not in self.infected:
                 raise ModelError(
-                    f"{self.model._places.key('new_infections', name)}: {name} is not among the "
-                    f"infected ({names(self.infected)}); list it under `infected`"
+                    f"{parts(self.model).places.key('new_infections', name)}: {name} is not "
+                    f"among the infected ({names(self.infected)}); list it under `infected`"
                 )
-            if given[name].has(TIME):
+        rates = {name: self._delays.present(rate) for name, rate in given.items()}
+        for name, rate in rates.items():
+            if rate.has(TIME) and TIME not in self.values:
                 raise ModelError(
-                    f"{self.model._places.key('new_infections', name)}: the equations hold no "
-                    "time or delay, so neither can their new infections; remove the t"
+                    f"{parts(self.model).places.key('new_infections', name)}: this holds the "
+                    "time t and the equations do not, so it is no term of theirs"
                 )
         if not given:
             return self.inferred_infections
-        return {state: given.get(state.name, sp.S.Zero) for state in self.infected}
+        return {state: rates.get(state.name, sp.S.Zero) for state in self.infected}
 
     @cached_property
     def plane(self) -> tuple[sp.Expr, ...]:
@@ -200,6 +242,17 @@ class System:
                     )
         return tuple(plane)
 
+    @cached_property
+    def totals(self) -> tuple[sp.Expr, ...]:
+        """The `plane` at an equilibrium, where a total also counts those in transit."""
+        transits = map(self._delays.in_transit, self.plane)
+        return tuple(e + (t.at_rest if t else 0) for e, t in zip(self.plane, transits, strict=True))
+
+    @property
+    def zero_roots(self) -> int:
+        """How many characteristic roots are zero because something is conserved."""
+        return len(self.plane) + len(self._delays.stays)
+
     def _slopes(self, plane: Sequence[sp.Expr], states: Sequence[sp.Symbol]) -> DomainMatrix:
         slopes = jacobian([with_values(expr, self.values) for expr in plane], states)
         return DomainMatrix.from_Matrix(slopes).convert_to(sp.QQ)
@@ -210,7 +263,7 @@ class System:
     def _check_constraints(self, plane: Sequence[sp.Expr]) -> None:
         if not plane:
             return
-        place = self.model._places.key("constraints")
+        place = parts(self.model).places.key("constraints")
         exact = [with_values(constraint, self.values) for constraint in self.model.constraints]
         solutions = sp.linsolve(exact, self.states)
         if not solutions:
@@ -220,41 +273,54 @@ class System:
         value = self.at(dict(zip(self.states, map(free, *solutions), strict=True)))
         rates = sp.Matrix(list(self.rates.values()))
         for constraint, drift in zip(plane, jacobian(plane, self.states) * rates, strict=True):
-            if mp.isfinite(value(drift)) and not value.vanishes(drift):
+            transit = self._delays.in_transit(constraint)
+            is_hidden = transit is None or transit.at_rest != 0
+            if is_hidden or (mp.isfinite(value(drift)) and not value.vanishes(drift)):
                 level = constraint.xreplace(zeros(self.states))
                 raise ModelError(
-                    f"{place}: the equations do not keep {constraint - level} = {-level}; mend "
-                    "the equations, or drop the constraint and convert to proportions"
+                    f"{place}: the equations do not keep {constraint - level} = {-level}"
+                    + (", since some are in transit through a delay" if is_hidden else "")
                 )
 
     def _total(self, law: sp.Expr) -> sp.Expr:
-        parts = self.model._sections
+        given = parts(self.model)
         members = [state for state in self.states if law.has(state)]
+        initial = given.initial | {
+            s.name: n for s, n in self._delays.stays.items() if given.initial
+        }
         start, rest = (
             law.xreplace({state: table.get(state.name, sp.S.Zero) for state in members})
-            for table in (parts.initial, parts.disease_free)
+            for table in (initial, given.disease_free)
         )
+        label = f"{law}"
+        if (transit := self._delays.in_transit(law)) is None:
+            self.notes.append(
+                f"the delays let {law} drift while the infection lasts, so its total at an "
+                "equilibrium may differ from the one taken here"
+            )
+        elif transit.at_rest != 0:
+            start, label = start + transit.at_start, f"{law}, with {transit.at_rest} in transit,"
         value = self.at({})
         for name in (state.name for state in members):
-            if value(parts.initial.get(name, sp.S.Zero)) < 0:
+            if value(given.initial.get(name, sp.S.Zero)) < 0:
                 raise ModelError(
-                    f"{self.model._places.key('initial', name)}: a compartment cannot start "
+                    f"{parts(self.model).places.key('initial', name)}: a compartment cannot start "
                     "negative; give zero or more"
                 )
-        if any(state.name in parts.initial for state in members):
-            missing = [state for state in members if state.name not in parts.initial]
+        if any(state.name in given.initial for state in members):
+            missing = [state for state in members if state.name not in initial]
             # Starting values are often rounded, so they give way to an all but equal total.
-            same = abs(value(start) - value(rest)) <= 1e-6 * abs(value(start))
+            same = abs(value(start) - value(rest)) <= _ROUNDED_START * abs(value(start))
             total = rest if same else start
             origin = "[initial]" + (f", with 0 for {names(missing)}" if missing else "")
-        elif any(state.name in parts.disease_free for state in members):
+        elif any(state.name in given.disease_free for state in members):
             total, origin = rest, "[disease_free]"
         else:
             self.assumed.append(law - 1)
-            self.notes.append(f"{law} is conserved and no total is given, so it is taken as 1")
+            self.notes.append(f"{label} is conserved and no total is given, so it is taken as 1")
             return sp.S.One
         self.notes.append(
-            f"{law} is conserved; its total {number(value(total), 10)} is from {origin}"
+            f"{label} is conserved; its total {number(value(total), 10)} is from {origin}"
         )
         return total
 
@@ -278,7 +344,7 @@ class System:
     @property
     def steady(self) -> tuple[sp.Expr, ...]:
         """As many expressions as states, all zero at an equilibrium."""
-        return (*(self.rates[state] for state in self.free), *self.plane)
+        return (*(self.rates[state] for state in self.free), *self.totals)
 
     @property
     def simpler(self) -> tuple[sp.Expr, ...]:
@@ -288,7 +354,7 @@ class System:
             if all(state in rates for state in group):
                 longest = max(group, key=lambda state: size(self.rates[state]))
                 rates[longest] = sp.Add(*(self.rates[state] for state in group))
-        return (*rates.values(), *self.plane)
+        return (*rates.values(), *self.totals)
 
     def near_rest(self, rates: Iterable[sp.Expr]) -> tuple[sp.Expr, ...]:
         """Give rates with the same slopes as these where no one is infected."""

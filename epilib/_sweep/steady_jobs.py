@@ -13,7 +13,7 @@ from epilib._model.errors import ModelError
 from epilib._model.model import Model
 from epilib._r0.r0_function import R0Function, can_follow
 from epilib._r0.reproduction_number import ReproductionNumber
-from epilib._structure.system import system_of
+from epilib._structure.system import any_system, system_of
 from epilib._sweep.jobs import Block, Notes
 
 _MOST_KINDS = 8
@@ -27,7 +27,7 @@ class AllEquilibria:
     notes: Notes = ()
 
     def __init__(self, model: Model) -> None:
-        system_of(model)  # refuses a model that depends on the time or on the past
+        system_of(model, delays=True)  # refuses a model that changes in time
         self.model = model
 
     def together(self, block: Block) -> tuple[Any, Any]:
@@ -65,7 +65,7 @@ class ReproductionNumbers:
             with suppress(ModelError):
                 member = model.with_parameters(**dict(zip(table, middle, strict=True)))
                 notes.append(self.alone(member)[1])
-                if notes[-1] == notes[0] and can_follow(system := system_of(member), varied):
+                if notes[-1] == notes[0] and can_follow(system := any_system(member), varied):
                     self.functions.append(R0Function(system, varied))
         # If the model's own values fail too, the fault is the model's.
         self.notes = notes[0] if notes else self.alone(model)[1]
@@ -79,10 +79,10 @@ class ReproductionNumbers:
 
     def alone(self, model: Model) -> tuple[Any, Notes]:
         """Compute R0 for one member as `next_generation` does, but without the formulas."""
-        system = system_of(model)
+        system = system_of(model, delays=True)
         numbers = system.once(ReproductionNumber)
         # What follows a colon is one member's own numbers.
-        notes = [note.partition(":")[0] for note in numbers.disease_free.notes]
+        notes = [note.partition(":")[0] for note in numbers.notes]
         notes += system.notes if system.assumed else ()
         if not numbers.is_threshold:
             notes.append("F is not non-negative or V is no M-matrix, so R0 need not be a threshold")

@@ -63,15 +63,15 @@ def test_latex_gives_a_wide_matrix_entry_by_entry_and_accents_as_text():
     assert r"\textit{bé} \, I" in tex
 
 
-def test_a_rate_in_time_simulates_at_full_precision_but_is_not_analysed(capsys, tmp_path):
+def test_a_rate_in_time_simulates_at_full_precision_and_has_no_r0(capsys, tmp_path):
     path = write(tmp_path, 'equations = "I\' = cos(t)*I"\n[initial]\nI = 1')
     rows = list(csv.reader(run(capsys, "simulate", path, "--until", 1, "--step", "1/2")[1].split()))
     assert rows[0] == ["t", "I"]
     assert [float(t) for t, _ in rows[1:]] == [0, 0.5, 1]
     assert float(rows[-1][1]) == pytest.approx(math.exp(math.sin(1)), rel=1e-9)
-    status, _, err = run(capsys, "analyze", path)
-    assert status == 2
-    assert "depends on the time" in err
+    status, out, _ = run(capsys, "analyze", path, "--json")
+    assert (status, json.loads(out)["r0"]["value"]) == (0, None)
+    assert "depends on the time" in out
 
 
 def test_a_growing_population_is_sent_to_proportions(capsys):

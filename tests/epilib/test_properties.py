@@ -104,3 +104,27 @@ def test_a_and_b_give_the_branch(model, parameter):
     assert small["I0"] == pytest.approx(-2 * local.b * shift / local.a * local.w["I0"], rel=1e-2)
     assert (local.direction == "backward") == (epilib.next_generation(moved).value < 1)
     assert (local.direction == "backward") == (small.stability == "unstable")
+
+
+def test_a_sweep_equals_its_members_alone(model):
+    draw = np.random.default_rng(0)
+    table = {name: float(v) * 10 ** draw.uniform(-1, 1, 3) for name, v in model.parameters.items()}
+    members = [{name: values[k] for name, values in table.items()} for k in range(3)]
+    alone = [epilib.next_generation(model.with_parameters(**m)).value for m in members]
+    assert epilib.sweep(model, table).results == pytest.approx(alone, rel=1e-10)
+
+
+def test_the_names_the_order_and_the_units_of_the_states_change_nothing(model):
+    draw = random.Random(model.equations)
+    order = draw.sample(range(len(model.states)), len(model.states))
+    new = {state: sp.Symbol(f"x{k}") for state, k in zip(model.states, order, strict=True)}
+    units = {state: sp.Integer(10) ** draw.randint(-2, 2) for state in model.states}
+    old = {state: units[state] * new[state] for state in model.states}
+    lines = sorted(
+        f"{new[state]}' = ({rate.xreplace(old)})/({units[state]})"
+        for state, rate in zip(model.states, model.rhs, strict=True)
+    )
+    before = epilib.next_generation(model)
+    after = epilib.next_generation(epilib.Model("\n".join(lines), model.parameters))
+    assert set(after.infected) == {new[sp.Symbol(name)].name for name in before.infected}
+    assert after.value == pytest.approx(before.value, rel=1e-12)

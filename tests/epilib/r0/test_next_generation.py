@@ -210,7 +210,6 @@ def test_open_states_keep_their_initial_ratio():
         ("S' = 1 + b*S - g*S - S*I; I' = S*I - g*I", "proportions"),
         ("S' = b*S - S*I; I' = S*I - g*I", "proportions"),
         ("I' = b*(1 + cos(t))*I*(1 - I) - g*I", "line 1.*depends on the time"),
-        ("I' = b*I(t - 1)*(1 - I) - g*I", "delay"),
         ("I' = b*sqrt(I)*(1 - I) - g*I", "no derivative"),
         ("S' = g - b*S*I - g*S; I' = b*S*I - I^2", "singular"),
         ("S' = g - b*S*I/(I + R) - g*S; I' = b*S*I/(I + R) - I; R' = I - g*R", "undefined"),

@@ -1,0 +1,159 @@
+"""Models in which nothing renews the susceptibles."""
+
+import math
+import re
+
+import numpy as np
+import pytest
+import scipy
+
+import epilib
+from epilib import Model
+from epilib._r0.effective_r import effective_r
+
+
+def model(equations, values, **rest):
+    return Model(equations, dict(pair.split("=") for pair in values.split()), **rest)
+
+
+SIR = "S' = -b*S*I/N; I' = b*S*I/N - g*I; R' = g*I"
+VALUES = "b=.3 g=.1 N=1000"
+
+
+def test_the_start_the_peak_and_the_final_size_of_the_sir_model():
+    result = epilib.analyze(model(SIR, VALUES, initial={"S": 499, "I": 1, "R": 500}))
+    left = scipy.optimize.brentq(lambda s: math.log(s / 499) + 0.003 * (500 - s), 1, 333)
+    assert (result.next_generation.value, result.r_start) == pytest.approx((3, 1.497))
+    assert dict(result.outbreak.final) == pytest.approx({"S": left, "I": 0, "R": 1000 - left})
+    assert result.outbreak.peak["I"] == pytest.approx(500 - (1 + math.log(1.497)) / 0.003)
+
+
+@pytest.mark.parametrize(
+    ("equations", "start", "r0"),
+    [
+        (  # a leaky vaccine
+            "S' = -b*S*I/N - v*S; V' = v*S - b*V*I/(5*N); I' = b*(S + V/5)*I/N - g*I; R' = g*I",
+            {"S": 999, "V": 0, "I": 1, "R": 0},
+            3,
+        ),
+        (  # a vaccine that has made a quarter immune already
+            "S' = -b*S*I/N - v*S; I' = b*S*I/N - g*I; R' = g*I + v*S",
+            {"S": 600, "I": 200, "R": 200},
+            3 * 0.75,
+        ),
+        (  # ageing into a class that mixes less
+            "S' = -b*S*I/N - v*S; U' = v*S - b*U*I/(2*N); I' = b*(S + U/2)*I/N - g*I",
+            {"S": 400, "U": 400, "I": 200},
+            3 * 0.75,
+        ),
+        (  # deaths
+            "S' = -b*S*I/N - v*S; I' = b*S*I/N - (g + v)*I; R' = g*I - v*R",
+            {"S": 899, "I": 1, "R": 100},
+            0.3 / 0.101,
+        ),
+        (  # deaths, and immunity that wanes
+            "S' = R/90 - b*S*I/N - v*S; I' = b*S*I/N - (g + v)*I; R' = g*I - R/90 - v*R",
+            {"S": 999, "I": 1, "R": 0},
+            0.3 / 0.101,
+        ),
+        (  # a fixed number of doses a day, until they run out
+            "u = v*(100 - U); S' = -b*S*I/N - u; V' = u - b*V*I/(5*N); U' = u;"
+            "I' = b*(S + V/5)*I/N - g*I",
+            {"S": 900, "V": 0, "U": 0, "I": 100},
+            3,
+        ),
+        (  # the susceptibles left unwritten
+            "S = N - I - R - V; V' = v*S; I' = b*S*I/N - g*I; R' = g*I",
+            {"V": 0, "I": 1, "R": 0},
+            3,
+        ),
+        (  # vectors that are renewed, and so at rest
+            "S' = -b*S*Y/N - v*S; I' = b*S*Y/N - g*I; M' = 1 - M*I/N - M; Y' = M*I/N - Y",
+            {"S": 999, "I": 1, "M": 7, "Y": 0},
+            math.sqrt(0.003),
+        ),
+    ],
+)
+def test_r0_is_taken_where_the_outbreak_starts(equations, start, r0):
+    given = model(equations, VALUES + " v=.001", initial=start)
+    result = epilib.analyze(given)
+    assert result.next_generation.value == pytest.approx(r0)
+    assert result.sensitivity["b"] > 0
+    assert not result.next_generation.assumptions[4].holds
+    run = epilib.simulate(given, result.outbreak.end, step=result.outbreak.end / 20000)
+    assert result.outbreak.peak["I"] == pytest.approx(run["I"].max(), rel=1e-3)
+    assert result.outbreak.final["S" if "S" in start else "R"] == pytest.approx(
+        run.final["S" if "S" in start else "R"]
+    )
+
+
+def test_with_no_starting_state_no_one_is_vaccinated_yet():
+    equations = "S' = -b*S*I - v*S; V' = v*S - b*V*I/5; I' = b*(S + V/5)*I - g*I; R' = g*I"
+    result = epilib.analyze(model(equations, "b=.3 g=.1 v=.01", constraints=["S + V + I + R = 1"]))
+    assert result.next_generation.value == pytest.approx(3)
+    assert result.r_start is result.outbreak is None
+
+
+def test_a_class_that_is_never_refilled_does_not_make_an_outbreak():
+    equations = "S' = m - b*S*I - m*S; V' = -b*V*I/5 - m*V; I' = b*(S + V/5)*I - g*I"
+    result = epilib.analyze(model(equations, "b=.3 g=.1 m=.01", initial={"S": 0, "V": 1, "I": 0.1}))
+    assert (result.next_generation.value, result.r_start) == pytest.approx((3, 0.6))
+    assert result.outbreak is None
+
+
+def test_two_outcomes_leave_the_indices():
+    equations = "S' = -b*S*I/N; I' = b*S*I/N - (g + a)*I; R' = g*I; D' = a*I"
+    given = model(equations, "b=.5 g=.2 a=.05 N=1000", disease_free={"S": "N"})
+    assert dict(epilib.sensitivity(given)) == pytest.approx({"b": 1, "g": -0.8, "a": -0.2, "N": 0})
+
+
+def test_a_formula_holds_a_total_as_a_decimal():
+    given = model(
+        SIR.replace("/N", ""), "b=.5 g=.33", initial={"S": 0.999999999999998, "I": 1.27e-6}
+    )
+    found = epilib.analyze(given).to_dict()["r0"]
+    assert not re.search(r"/\(?\d", found["expression"])
+    formula = given.expression(found["expression"])
+    assert float(formula.subs(given.values)) == pytest.approx(0.5 * 1.00000127 / 0.33, rel=1e-12)
+
+
+def test_the_advice_ties_a_total_to_its_parameter_and_changes_nothing():
+    given = model(SIR, VALUES, initial={"S": 990, "I": 10, "R": 0})
+    loose = epilib.sensitivity(given)
+    tied = given.with_initial(S=re.search(r'write S = "(.*)"', loose.warnings[0])[1])
+    assert dict(tied.initial) == dict(given.initial)
+    assert (loose["N"], epilib.sensitivity(tied)["N"]) == (pytest.approx(-1), 0)
+    assert not epilib.sensitivity(tied).warnings
+
+
+@pytest.mark.parametrize(
+    "equations",
+    [
+        "N = S + I + R; " + SIR,
+        "S = 1000 - I - R; I' = b*S*I/1000 - g*I; R' = g*I",
+        "S' = -b*S*I/(1000 + 9*I); I' = b*S*I/(1000 + 9*I) - g*I; R' = g*I",
+    ],
+)
+def test_the_effective_number_is_one_at_the_peak(equations):
+    start = {"I": 1, "R": 0} | ({"S": 999} if "S'" in equations else {})
+    given = model(equations, "b=.3 g=.1", initial=start)
+    run = epilib.simulate(given, times=[0, epilib.analyze(given).outbreak.peak_time["I"]])
+    assert effective_r(given, run) == pytest.approx([3, 1], rel=0.01)
+    assert effective_r(given, run)[1] == pytest.approx(1, rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("rate", "events"), [("ifelse(t >= 20, b/6, b)", []), ("b", [{"at": 20, "set": {"b": 0.05}}])]
+)
+def test_the_effective_number_follows_a_lockdown(rate, events):
+    start = {"S": 999, "I": 1, "R": 0}
+    given = model(SIR.replace("b*", f"{rate}*"), VALUES, initial=start, events=events)
+    run = epilib.simulate(given, times=[0, 10, 30, 40])
+    assert effective_r(given, run) == pytest.approx(np.array([3, 3, 0.5, 0.5]) * run["S"] / 1000)
+
+
+def test_an_outbreak_that_returns_after_a_long_lockdown_is_followed_to_its_end():
+    equations = SIR.replace("b*", "ifelse(t >= 20 and t < 400, 0, b)*")
+    result = epilib.analyze(model(equations, VALUES, initial={"S": 999, "I": 1, "R": 0}))
+    assert result.outbreak.peak_time["I"] > 400
+    assert result.outbreak.final["S"] < 100

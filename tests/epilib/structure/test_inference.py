@@ -1,0 +1,121 @@
+"""Who is infected and what counts as a new infection, where the equations could mislead."""
+
+import json
+import re
+
+import pytest
+
+import epilib
+from epilib import Model, ModelError
+
+
+def model(equations, values="", **rest):
+    return Model(equations, dict(pair.split("=") for pair in values.split()), **rest)
+
+
+def reading(given):
+    found = epilib.next_generation(given)
+    return " ".join(found.infected), found.value
+
+
+SICK_PREDATOR = (
+    "P' = r*P*(1 - P/K) - a*P*(S + I); S' = e*a*P*(S + I) - b*S*I - d*S; I' = b*S*I - (d + v)*I"
+)
+PREDATOR_VALUES = "r=1 K=100 a=.02 e=.5 d=.4 b=.005 v=.1"
+
+
+def test_a_host_that_eats_is_not_infected():
+    given = model(SICK_PREDATOR, PREDATOR_VALUES)
+    assert reading(given) == ("I", pytest.approx(0.005 * 30 / 0.5))
+    assert any('infected = ["S", "I"]' in note for note in epilib.next_generation(given).warnings)
+
+
+def test_a_host_that_eats_is_not_infected_when_the_rates_are_numbers():
+    equations = "P' = P*(1 - P/100) - P*(S + I)/50; S' = P*(S + I)/100 - S*I/200 - 0.4*S;"
+    assert reading(model(equations + "I' = S*I/200 - I/2")) == ("I", pytest.approx(0.3))
+
+
+def test_a_predator_is_not_a_strain():
+    equations = (
+        "S' = r*S*(1 - (S + I)/K) - b*S*I - p*S*Y; I' = b*S*I - c*I - q*I*Y;"
+        "Y' = e*(p*S + q*I)*Y - d*Y"
+    )
+    given = model(equations, "r=1 K=100 b=.02 c=.5 p=.02 q=.05 e=.5 d=.4")
+    assert reading(given) == ("I", pytest.approx(0.02 * 40 / (0.5 + 0.05 * 30)))
+
+
+def test_an_immune_response_is_not_the_infection():
+    equations = "x' = 1 - x - 4*x*y; y' = 4*x*y - y - y*z; z' = y*z - z"
+    assert reading(model(equations)) == ("y", 4)
+
+
+def test_two_readings_are_refused_and_each_line_that_is_shown_works():
+    equations = "X' = s - X - a*X*S; S' = a*X*S - b*S*I - S; I' = b*S*I - 2*I"
+    given = model(equations, "s=4 a=1 b=5")
+    with pytest.raises(ModelError, match="more than one reading") as error:
+        epilib.analyze(given)
+    lines = map(json.loads, re.findall(r"infected = (\[.*?\])", str(error.value)))
+    found = dict(reading(given.replace(infected=line)) for line in lines)
+    assert found["S"] == pytest.approx(4)
+    assert found["I"] == pytest.approx(5 * 3 / 2)
+
+
+def test_declared_flows_settle_two_readings():
+    flows = "-> X: s; X ->: X + a*X*S; -> S: a*X*S; S -> I: b*S*I; S ->: S; I ->: 2*I"
+    given = model("", "s=4 a=1 b=5", flows=flows.replace("; ", "\n"))
+    assert reading(given) == ("I", pytest.approx(7.5))
+
+
+def test_two_competitors_have_equilibria_but_no_r0():
+    given = model("x' = x*(1 - x/2 - y/3); y' = y*(1 - x/3 - y/2)")
+    assert len(epilib.equilibria(given)) == 4
+    with pytest.raises(ModelError, match="more than one reading"):
+        epilib.next_generation(given)
+
+
+def test_infection_that_passes_only_to_offspring():
+    equations = "I' = (p*b - d*(I + U))*I; U' = (1 - p)*b*I + (b*(1 - q*I/(U + I)) - d*(I + U))*U"
+    assert reading(model(equations, "b=1 d=.001 q=.9 p=.9")) == ("I", pytest.approx(0.9))
+
+
+@pytest.mark.parametrize(("b", "r"), [(3, 1), (3, 3), (0.5, 3), (0.5, 2)])
+def test_infected_cells_that_divide_are_new_infections(b, r):
+    equations = "x' = 1 - b*x*y - x; u' = b*x*y + r*y - 2*u; y' = u - y"
+    assert reading(model(equations, f"b={b} r={r}")) == ("u y", pytest.approx((b + r) / 2))
+
+
+@pytest.mark.parametrize("r0", [0.5, 1, 3])
+def test_one_term_may_hold_both_infection_and_recovery(r0):
+    given = model("I' = g*(R - 1)*I - g*R*I^2", f"g=.1 R={r0}")
+    assert reading(given) == ("I", pytest.approx(r0))
+
+
+def test_growth_in_a_reservoir_is_a_transition_at_any_rate():
+    given = model("S' = 1 - S*B - S; I' = S*B - 2*I; B' = x*I + (n - d)*B", "x=1 n=0 d=1")
+    for n in (0.5, 0.99):
+        assert reading(given.with_parameters(n=n))[1] == pytest.approx(0.5 / (1 - n))
+    growing = given.with_parameters(n=1.01)
+    result = epilib.analyze(growing).to_dict()
+    assert (result["r0"]["value"], result["new_infections"]) == (None, {"I": "B*S", "B": "0"})
+    assert any("B can grow" in note for note in result["warnings"])
+    counted = growing.replace(new_infections={"I": "S*B", "B": "n*B"})
+    assert reading(counted)[1] == pytest.approx(1.51)
+
+
+def test_r0_is_given_at_each_stable_disease_free_state():
+    equations = (
+        "S' = m*(1 - x) - b*S*I - m*S; I' = b*S*I - (g + m)*I;"
+        "x' = k*x*(1 - x)*(I - w + c*(2*x - 1))"
+    )
+    found = epilib.next_generation(model(equations, "b=.5 g=.1 m=1e-4 k=1 w=1e-4 c=5e-4"))
+    (note,) = (note for note in found.warnings if "several" in note)
+    assert "4.995 at S = 1" in note
+    assert "0 at x = 1" in note
+
+
+def test_a_condition_on_a_parameter_is_decided_for_each_member_of_a_sweep():
+    given = model("I' = ifelse(wet > 0.5, b, c)*(1 - I)*I - I", "wet=1 b=3 c=2")
+    assert str(epilib.next_generation(given).r0) == "b"
+    assert list(epilib.sweep(given, {"wet": [0.2, 0.7, 1]}).results) == [2, 3, 3]
+    with pytest.raises(ModelError, match="stands in a condition"):
+        epilib.critical_value(given, "wet")
