@@ -1,7 +1,7 @@
 """Decide whether one equilibrium attracts every start that has infection."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any, Literal
 
 import sympy as sp
@@ -21,10 +21,11 @@ from epilib._r0.next_generation import next_generation
 from epilib._structure.system import System, names, system_of
 from epilib._typeset import shown
 from epilib._typeset.latex import AT_REST, ENDEMIC
-from epilib._typeset.shown import Block, Shown, notes
+from epilib._typeset.shown import Block, Paragraph, Shown, notes
 
 _MOST_STATES = 30  # for a witness, which needs the equilibria
 _MOST_PROVED, _LONGEST = 12, 400  # states, and symbols in all rates, for a proof
+_DISPROVED = "No one equilibrium attracts every start that has infection. At the given values,"
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -62,16 +63,10 @@ class GlobalStability(Shown):
     region_at_values: tuple[sp.Rel, ...] = ()
     witness: tuple[Mapping[str, float], ...] = ()
     warnings: tuple[str, ...] = ()
-    _argument: tuple[Block, ...] = field(default=())
+    _argument: tuple[Block, ...] = ()
 
     def _blocks(self) -> list[Block]:
-        opening = {
-            "proved": "Proved: ",
-            "disproved": "Disproved: no one equilibrium attracts every start that has infection. "
-            "At the given parameter values, ",
-            "unknown": "Global stability is not decided: ",
-        }
-        return [f"{opening[self.verdict]}{self.reason}.", *self._argument, *notes(self.warnings)]
+        return [*(self._argument or [f"Not decided: {self.reason}."]), *notes(self.warnings)]
 
     def to_dict(self) -> dict[str, Any]:
         """Give the result as plain data, as ``epilib analyze --json`` prints it.
@@ -147,7 +142,10 @@ def _decide(system: System) -> GlobalStability:
             scope="these values",
             witness=tuple(witness.states.values()),
             warnings=tuple(system.notes),
-            _argument=(shown.Table(["State", *witness.states], rows),) * bool(witness.states),
+            _argument=(
+                Paragraph(f"{_DISPROVED} {witness.reason}.", title="Disproved"),
+                *[shown.Table(["State", *witness.states], rows)] * bool(witness.states),
+            ),
         )
     hopeful = [k for k, p in enumerate(points) if p.stability != "unstable" and not p.dimension]
     if not hopeful:
@@ -185,19 +183,20 @@ def _proved(system: System, proof: Proof, index: int) -> GlobalStability:
     if proof.seeds and (idle := [x for x in system.infected if x not in proof.seeds]):
         warnings.append(f"a start whose only infection is in {names(idle)} is not covered")
     if proof.needed or len(claim.limits) > len(claim.eliminated):
-        warnings.append(f"global stability is proved only for {written.starts(proof)}")
+        warnings.append(f"global stability is proved only for {written.starts(proof).written()}")
+    theorem = written.statement(proof, kind)
+    opening = Paragraph(f"T{theorem.prose[1:]}.", theorem.math, "Proved")
     stars = {s: sp.Symbol(f"{x}_star") for x, s in claim.point.items() if s in claim.near}
     return GlobalStability(
         "proved",
-        f"the {kind} equilibrium is globally asymptotically stable {written.scope(proof)}; it "
-        f"attracts {written.starts(proof)}",
+        theorem.written(),
         index,
         "all parameters" if proof.is_general else "these values",
         _function(claim.function, claim.point, stars),
         _function(claim.function, claim.point, numbers).evalf(17),
         _region(proof, numbers),
         warnings=tuple(warnings),
-        _argument=tuple(written.Writer(proof, system.values, margin, mark).blocks()),
+        _argument=(opening, *written.Writer(proof, system.values, margin, mark).blocks()),
     )
 
 

@@ -2,7 +2,6 @@
 
 import itertools
 from collections.abc import Iterable, Sequence
-from typing import NamedTuple
 
 import sympy as sp
 
@@ -12,49 +11,44 @@ from epilib._lyapunov.region import Bound
 from epilib._lyapunov.signs import is_zero
 from epilib._model.positivity import evident_sign
 from epilib._typeset.latex import latex
-from epilib._typeset.shown import Block, Formula
+from epilib._typeset.shown import Block, Paragraph, Relation, Written
 
 _INLINE = 9  # symbols and numbers in a weight that stays in its term; a longer one gets a name
 _LONGEST = 150  # in a weight that anyone would read; a longer one is given as a number
 _DIGITS = 6
-_SIGNS = {"=": "=", "<=": r"\le", ">=": r"\ge"}
 _BECAUSE = {
     "zero": "Each term of the derivative is zero, so",
     "case": "A product is zero at all times only if one of its factors is. One case is",
-    "derivative": "This holds at all times, so we may differentiate it, and the equations give",
+    "derivative": "What we have found holds at all times. Differentiating it gives",
     "linear": "Taken in turn, the equations for the following states are now linear and stable. "
     "Each has just one solution that is bounded in the past:",
 }
+_NAME = Written("Lyap", r"\mathcal{L}")
+_CONSIDER = (
+    "Consider a solution that is bounded for all time, past and future, and along which the "
+    "derivative is zero."
+)
+_WITH_LOG = (
+    "From %s, each state under a logarithm is positive at all later times. It stays away from "
+    "zero, because the function never rises. So by LaSalle's principle the solution tends to the "
+    "equilibrium."
+)
+_WITHOUT_LOG = (
+    "The limit set of any solution is a compact invariant set in the region. By LaSalle's "
+    "principle each solution in that set comes from the equilibrium, where the function is zero. "
+    "The function can neither rise nor turn negative, so the set is the equilibrium alone."
+)
 _END = (
     "No other solution tends to the equilibrium backward in time, since the function would have "
     "to rise from zero along it. So the equilibrium is stable too, and the proof is complete."
 )
 
 
-class Written(NamedTuple):
-    """Mathematics for a terminal, and in LaTeX."""
-
-    text: str
-    tex: str
-
-
-class Line(Formula):
-    """An equation or inequality whose two sides are already written."""
-
-    def as_row(self) -> tuple[str, str]:
-        """Typeset the two sides."""
-        return self.typeset, str(self.value)
-
-    def as_text(self) -> str:
-        """Write the line for a terminal."""
-        return f"  {self.text}"
-
-
 def _written(item: sp.Expr | Written) -> Written:
     if isinstance(item, Written):
         return item
-    long = {r: r.evalf(_DIGITS) for r in item.atoms(sp.Rational) if max(abs(r.p), r.q) > 999}
-    item = item.xreplace(long)
+    long = [r for r in item.atoms(sp.Rational) if max(abs(r.p), r.q**2) > 10**_DIGITS]
+    item = item.xreplace({r: r.evalf(_DIGITS) for r in long})
     return Written(sp.sstr(item, full_prec=False), latex(item))
 
 
@@ -63,9 +57,8 @@ def _filled(text: str, tex: str, *items: sp.Expr | Written) -> Written:
     return Written(text % tuple(p.text for p in parts), tex % tuple(p.tex for p in parts))
 
 
-def _line(left: sp.Expr | Written, sign: str, right: sp.Expr | Written) -> Line:
-    left, right = _written(left), _written(right)
-    return Line(f"{left.text} {sign} {right.text}", left.tex, f"{_SIGNS[sign]} {right.tex}")
+def _line(left: sp.Expr | Written, sign: str, right: sp.Expr | Written) -> Relation:
+    return Relation(_written(left), sign, _written(right))
 
 
 def _grouped(expr: sp.Expr) -> Written:
@@ -80,32 +73,38 @@ def _rate(expr: sp.Expr) -> Written:
     return _filled("%s'", "%s'", _grouped(expr))
 
 
-def _listed(items: Iterable[object], word: str = "and") -> str:
-    *most, last = map(str, items)
-    return f"{', '.join(most)} {word} {last}" if most else last
+def _listed(count: int, word: str) -> str:
+    return f"{', '.join('@' * (count - 1))} {word} @" if count > 1 else "@" * count
 
 
-def starts(proof: Proof) -> str:
+def starts(proof: Proof) -> Paragraph:
     """Say which starts the proof covers."""
-    claim = proof.certificate
-    conditions = [f"{x} > 0" for x in proof.needed]
-    if proof.seeds:
-        conditions.insert(0, _listed((f"{x} > 0" for x in proof.seeds), "or"))
-    conditions += [f"{x} = {rest}" for x, rest in claim.eliminated.items()]
-    conditions += [f"{e} >= 0" for e in claim.limits if e not in claim.eliminated.values()]
-    return "every non-negative start" + f" with {', and '.join(conditions)}" * bool(conditions)
+    claim, zero = proof.certificate, sp.S.Zero
+    others = [_line(x, ">", zero) for x in proof.needed]
+    others += [_line(x, "=", rest) for x, rest in claim.eliminated.items()]
+    for limit in (e for e in claim.limits if e not in claim.eliminated.values()):
+        top = limit.xreplace(zeros(claim.point))
+        others.append(_line(top - limit, "<=", top))
+    lists = filter(None, [_listed(len(proof.seeds), "or"), _listed(len(others), "and")])
+    prose = "every non-negative start" + ", and".join(f" with {items}" for items in lists)
+    seeds = [_line(x, ">", zero) for x in proof.seeds]
+    return Paragraph(prose, [relation.inline() for relation in (*seeds, *others)])
 
 
-def scope(proof: Proof) -> str:
-    """Say for which parameters the proof holds."""
-    claim = proof.certificate
-    if not proof.is_general:
-        return "at the given parameter values"
-    conditions = [f"{1 - share} < 1" for share in claim.shares if not share.has(*claim.near)]
-    conditions += ["R0 < 1"] * (claim.margin is not None)
-    text = "for all positive parameters" + f" with {' and '.join(conditions)}" * bool(conditions)
-    inside = any(share.has(*claim.near) for share in claim.shares)
-    return text + (", whenever it exists" + " inside the region" * inside) * bool(claim.near)
+def statement(proof: Proof, kind: str) -> Paragraph:
+    """Say what was proved: for which parameters, and from which starts."""
+    claim, covered = proof.certificate, starts(proof)
+    scope, conditions = "at the given parameter values", []
+    if proof.is_general:
+        shares = [share for share in claim.shares if not share.has(*claim.near)]
+        conditions = [_line(1 - share, "<", sp.S.One).inline() for share in shares]
+        conditions += [Written("R0 < 1", "R_0 < 1")] * (claim.margin is not None)
+        scope = "for all positive parameters"
+        scope += f" with {_listed(len(conditions), 'and')}" * bool(conditions)
+        scope += ", whenever it exists" * bool(claim.near)
+        scope += " inside the region" * (len(shares) < len(claim.shares))
+    prose = f"the {kind} equilibrium is globally asymptotically stable {scope}; it attracts "
+    return Paragraph(prose + covered.prose, [*conditions, *covered.math])
 
 
 class Writer:
@@ -121,6 +120,7 @@ class Writer:
         }
         self.taken = {str(s).replace("_", "") for s in (*values, *self.region.rates)}
         self.bracket = sp.Symbol(self._fresh(["g", "h", "psi", "Psi"], "g"))
+        self.has_log = any(term.shape == "log" for term in self.claim.function)
         self.names: dict[sp.Symbol, sp.Expr] = {}
 
     def _fresh(self, wishes: Iterable[str], letter: str) -> str:
@@ -132,7 +132,7 @@ class Writer:
 
     def blocks(self) -> list[Block]:
         """Give the whole proof."""
-        return [*self._equilibrium(), *self._region(), *self._function(), *self._lasalle(), _END]
+        return [*self._equilibrium(), *self._region(), *self._function(), *self._lasalle()]
 
     def _constant(self, expr: sp.Expr) -> sp.Expr:
         return self.region.signs.form(expr).xreplace(self.meanings)
@@ -146,18 +146,18 @@ class Writer:
         if self.claim.fixed:
             shown.append(f"Numbers are shown to {_DIGITS} digits; the proof uses exact fractions.")
         if self.claim.near:
-            shown.append("The equilibrium. Its states, marked with a star, satisfy")
+            prose = "Its states, marked with a star, are positive and satisfy"
             steady = [rate.xreplace(point) for x, rate in rates.items() if point[x] != 0]
-            shown += [_line(sp.S.Zero, "=", rate) for rate in steady]
-        elif filled := [x for x in point if point[x] != 0]:
-            shown.append("The equilibrium. It has")
-            shown += [_line(self.rest[x], "=", self._constant(point[x])) for x in filled]
-        if empty := [x for x in point if point[x] == 0]:
-            shown.append(f"At the equilibrium {' = '.join(map(str, empty))} = 0.")
-        return shown
+            lines = [_line(sp.S.Zero, "=", rate) for rate in steady]
+            lines += [_line(x, "=", value) for x, value in point.items() if value == 0]
+            return [*shown, Paragraph(prose, title="The equilibrium"), *lines]
+        lines = [_line(self.rest[x], "=", self._constant(v)) for x, v in point.items() if v != 0]
+        prose = "Its states that are not zero are" if lines else "Each of its states is zero."
+        return [*shown, Paragraph(prose, title="The equilibrium"), *lines]
 
     def _region(self) -> list[Block]:
-        shown: list[Block] = ["Non-negativity. Where a state is zero, its rate is not negative:"]
+        prose = "Where a state is zero, its rate is not negative:"
+        shown: list[Block] = [Paragraph(prose, title="Non-negativity")]
         for state, rate in self.region.rates.items():
             left = _filled("%s' at %s = 0", r"\left.%s'\right|_{%s = 0}", state, state)
             shown.append(_line(left, "=", rate.xreplace({state: 0})))
@@ -166,18 +166,17 @@ class Writer:
             state = next(x for x in self.region.rates if limit.has(x))
             edge = {state: sp.expand(state - limit / limit.diff(state))}
             shown += [
-                f"Nor does {limit} turn negative, since where it is zero",
+                Paragraph("Nor does @ turn negative, since where it is zero", [_written(limit)]),
                 _line(_rate(limit), "=", self.region.rate_of(limit).xreplace(edge)),
             ]
         if not self.region.bounds:
             return [*shown, "These inequalities define a bounded, positively invariant region."]
-        shown.append(
-            "A bounded region. Add the equations and drop the terms of known sign. Each line may "
-            "use the bounds that follow from those above it:"
-        )
+        prose = "Take the equations or their sums, and drop the terms of known sign"
+        prose += ". A line may use the bounds from those above it" * (len(self.region.bounds) > 1)
+        shown.append(Paragraph(prose + ":", title="A bounded region"))
         shown += [self._comparison(bound) for bound in self.region.bounds]
         shown.append(
-            "By comparison with these linear equations, every solution is bounded and approaches "
+            "By comparison with a linear equation, every solution is bounded and approaches "
             "the following region, and none leaves it:"
         )
         return shown + [
@@ -185,7 +184,7 @@ class Writer:
             for b in self.region.bounds
         ]
 
-    def _comparison(self, bound: Bound) -> Line:
+    def _comparison(self, bound: Bound) -> Relation:
         total = self._total(bound.total)
         total = _filled("(%s)", r"\left(%s\right)", total) if bound.total.is_Add else total
         parts = self._constant(bound.supply), _grouped(self._constant(bound.loss)), total
@@ -212,8 +211,8 @@ class Writer:
         return found
 
     def _weight(self, weight: sp.Expr, letter: str) -> sp.Expr:
-        """Give a short weight itself, and a name for a long one."""
-        if size(form := self._constant(weight)) <= _INLINE:
+        """Give a short weight of evident sign itself, and a name for any other."""
+        if size(form := self._constant(weight)) <= _INLINE and self.region.signs.always(weight):
             return form
         name = next((n for n in self.names if self._constant(self.names[n]) == form), None)
         name = name or sp.Symbol(self._fresh([], letter))
@@ -261,51 +260,37 @@ class Writer:
         return shown
 
     def _function(self) -> list[Block]:
-        claim, letter = self.claim, Written(r"Lyap", r"\mathcal{L}")
-        shown: list[Block] = ["The Lyapunov function. Take"]
-        shown.append(_line(letter, "=", self._sum(claim.function, "+", "c")))
+        shown: list[Block] = [Paragraph("Take", title="The Lyapunov function")]
+        shown.append(_line(_NAME, "=", self._sum(self.claim.function, "+", "c")))
         shown += self._definitions(0)
         named = len(self.names)
-        if any(term.shape == "log" for term in claim.function):
-            left = _filled("%s(u)", "%s(u)", self.bracket)
-            shown.append(_line(left, "=", Written("u - 1 - ln(u)", r"u - 1 - \ln u")))
-            shown.append("The last is positive except at u = 1, and unbounded as u tends to 0.")
-        shown.append(
-            "Its derivative. Differentiate, use the equations of the equilibrium, and group:"
-        )
-        shown.append(
-            _line(_filled("%s'", "%s'", letter), "=", self._sum(self._gathered(), "-", "a"))
-        )
-        shown += self._definitions(named)
+        if self.has_log:
+            bracket = _filled("%s(u) = u - 1 - ln(u)", r"%s(u) = u - 1 - \ln u", self.bracket)
+            prose = "Here @, which is positive except at 1, and unbounded near 0."
+            shown.append(Paragraph(prose, [bracket]))
+        prose = "Differentiate, use the equations of the equilibrium, and group the terms:"
         where = "under the stated conditions" if self.proof.is_general else "at the given values"
-        return [*shown, f"Every weight is positive {where}, so the function never rises."]
+        where += ", so the function never rises" + " in the region" * (not self.has_log)
+        return [
+            *shown,
+            Paragraph(prose, title="Its derivative"),
+            _line(_filled("%s'", "%s'", _NAME), "=", self._sum(self._gathered(), "-", "a")),
+            *self._definitions(named),
+            f"Every weight is positive {where}.",
+        ]
 
     def _lasalle(self) -> list[Block]:
-        shown: list[Block] = [
-            "LaSalle's principle. Consider a solution that is bounded for all time, past and "
-            "future, and along which the derivative is zero."
-        ]
-        for _, run in itertools.groupby(
-            self.proof.steps, lambda s: id(s) if s.kind == "case" else s.kind
-        ):
-            steps = list(run)
+        shown: list[Block] = [Paragraph(_CONSIDER, title="LaSalle's principle")]
+        runs = itertools.groupby(self.proof.steps, lambda s: id(s) if s.kind == "case" else s.kind)
+        for steps in (list(run) for _, run in runs):
             shown.append(_BECAUSE[steps[0].kind])
             for state, value in (pair for step in steps for pair in step.values.items()):
                 is_at_rest = is_zero(value - self.claim.point[state])
                 shown.append(_line(state, "=", self.rest[state] if is_at_rest else value))
-        shown.append(
-            "So the largest invariant set on which the derivative is zero is the equilibrium."
-        )
-        if any(term.shape == "log" for term in self.claim.function):
-            return [
-                *shown,
-                f"From {starts(self.proof)}, each state under a logarithm is positive at all later "
-                "times. It stays away from zero, because the function never rises. So LaSalle's "
-                "principle applies, and the solution tends to the equilibrium.",
-            ]
+        covered = starts(self.proof)
+        prose = _WITH_LOG % covered.prose if self.has_log else _WITHOUT_LOG
         return [
             *shown,
-            "The limit set of any solution is a compact invariant set in the region. By LaSalle's "
-            "principle each solution in that set comes from the equilibrium, where the function is "
-            "zero. It can neither rise nor fall below zero, so the set is the equilibrium alone.",
+            "So the largest invariant set on which the derivative is zero is the equilibrium.",
+            Paragraph(f"{prose} {_END}", covered.math, "Conclusion"),
         ]

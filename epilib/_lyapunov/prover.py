@@ -58,7 +58,7 @@ class Prover:
         causes: dict[str, list[str]] = {}
         for family, cause in self.failures.items():
             causes.setdefault(cause, []).append(family)
-        return ". ".join(f"With {', '.join(tried)}: {cause}" for cause, tried in causes.items())
+        return ". ".join(f"With {', or '.join(tried)}, {cause}" for cause, tried in causes.items())
 
     def _proofs(self, numbers: Table, eliminated: Table, is_numeric: bool) -> Iterator[Proof]:
         rates, values, infected = self.system.rates, self.system.values, self.system.infected

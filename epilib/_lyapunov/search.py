@@ -104,7 +104,8 @@ class Search:
             scale = ONE
             if is_linear and not self.claim.fixed:  # clear the fractions, as a textbook would
                 for weight in (weights[k] for k in weights if k < len(function)):
-                    scale *= sp.denom(factorisation(scale * weight))
+                    below = sp.denom(factorisation(scale * weight))
+                    scale *= below if self.region.signs.always(below) == 1 else 1
             chosen = {k: terms[k]._replace(weight=scale * weights[k]) for k in sorted(weights)}
             yield replace(
                 self.claim,

@@ -83,7 +83,50 @@ class Table(NamedTuple):
     rows: Sequence[Sequence[Cell]]
 
 
-Block: TypeAlias = str | Heading | Formula | Table
+class Written(NamedTuple):
+    """Mathematics that is already written, for a terminal and in LaTeX."""
+
+    text: str
+    tex: str
+
+
+class Relation(NamedTuple):
+    """An equation or inequality. `sign` is ``=``, ``<``, ``<=``, ``>`` or ``>=``."""
+
+    left: Written
+    sign: str
+    right: Written
+
+    def as_rows(self) -> list[tuple[str, str]]:
+        """Typeset the two sides."""
+        sign = {"<=": r"\le", ">=": r"\ge"}.get(self.sign, self.sign)
+        return [(self.left.tex, f"{sign} {self.right.tex}")]
+
+    def as_text(self) -> str:
+        """Write the relation for a terminal."""
+        return f"  {self.left.text} {self.sign} {self.right.text}"
+
+    def inline(self) -> Written:
+        """Write the relation for a place within a sentence."""
+        return Written(self.as_text().strip(), " ".join(self.as_rows()[0]))
+
+
+class Paragraph(NamedTuple):
+    """Prose in which each ``@`` stands for the next piece of `math`, after a `title` in bold."""
+
+    prose: str
+    math: Sequence[Written] = ()
+    title: str = ""
+
+    def written(self, form: str = "text") -> str:
+        """Write the paragraph as "text", "markdown" or "latex"."""
+        pieces = (piece.text if form == "text" else f"${piece.tex}$" for piece in self.math)
+        body = re.sub("@", lambda _: next(pieces), _cell(self.prose, form))
+        bold = {"text": "%s. ", "markdown": "**%s.** ", "latex": r"\textbf{%s.} "}[form]
+        return bold % _cell(self.title, form) + body if self.title else body
+
+
+Block: TypeAlias = str | Heading | Paragraph | Formula | Relation | Table
 
 
 def notes(warnings: Iterable[str]) -> list[Block]:
@@ -119,7 +162,7 @@ def _cell(cell: Cell, form: str) -> str:
 
 def _rendered(blocks: Iterable[Block], form: str) -> Iterator[str]:
     """Render each block, setting a run of formulas as one aligned display."""
-    for is_formula, run in itertools.groupby(blocks, lambda block: isinstance(block, Formula)):
+    for is_formula, run in itertools.groupby(blocks, lambda b: isinstance(b, Formula | Relation)):
         members: list[Any] = list(run)
         if not is_formula:
             yield from (_render(block, form) for block in members)
@@ -135,7 +178,9 @@ def _rendered(blocks: Iterable[Block], form: str) -> Iterator[str]:
                 )
 
 
-def _render(block: str | Heading | Table, form: str) -> str:
+def _render(block: str | Heading | Paragraph | Table, form: str) -> str:
+    if isinstance(block, Paragraph):
+        return textwrap.fill(block.written(), 100) if form == "text" else block.written(form)
     if isinstance(block, str):
         return textwrap.fill(block, 100) if form == "text" else _cell(block, form)
     if isinstance(block, Heading):

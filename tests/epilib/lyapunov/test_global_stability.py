@@ -120,13 +120,13 @@ def test_a_conserved_total_is_part_of_the_statement():
 def test_starts_that_are_not_covered_are_named():
     logistic = global_stability(model_of("S' = w*S*(1 - S/h) - beta*S*I; I' = beta*S*I - g*I"))
     assert logistic.verdict == "proved"
-    assert "I > 0, and S > 0" in logistic.warnings[-1]
+    assert "I > 0, and with S > 0" in logistic.warnings[-1]
     silent = "S' = b - beta*S*I - m*S; A' = p*beta*S*I - g*A; I' = (1 - p)*beta*S*I - g*I"
     result = global_stability(model_of(silent).replace(infected=["A", "I"]))
     assert result.verdict == "proved"
     assert "only infection is in A" in result.warnings[-1]
     inherited = "S' = m*(1 - p*I) - c*S*I - m*S; I' = c*S*I + p*m*I - (g + m)*I"
-    assert "-I - S + 1 >= 0" in global_stability(model_of(inherited)).warnings[-1]
+    assert "I + S <= 1" in global_stability(model_of(inherited)).warnings[-1]
 
 
 @pytest.mark.parametrize(
@@ -197,6 +197,7 @@ def test_the_display_is_the_whole_proof():
     places = [repr(result).index(step) for step in steps]
     assert places == sorted(places)
     assert r"\frac{{\left(S - S^{*}\right)}^{2}}{S}" in result._repr_markdown_()
+    assert "start with $I > 0$." in result._repr_markdown_()
     assert result.latex().isascii()
     assert json.loads(json.dumps(result.to_dict()))["region_at_values"] == ["I + R + S <= 10"]
     assert repr(pickle.loads(pickle.dumps(result))) == repr(result)
