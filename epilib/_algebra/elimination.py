@@ -112,9 +112,10 @@ class Elimination:
         parts = by_power(pivot.poly, unknown)
         if len(parts) == 2:
             step = Step(unknown, [pivot.poly])
-            made = [self._substitute(poly, unknown, *parts) for poly in holding]
+            root = unknown, -parts[0], parts[1]
+            made = [self.ring.substitute(poly, *root) for poly in holding]
             short = [f.poly for f in nonzero - divisors if len(f.poly) <= _LARGEST_DIVISOR]
-            more = [*parts, *(self._substitute(poly, unknown, *parts) for poly in short)]
+            more = [*parts, *(self.ring.substitute(poly, *root) for poly in short)]
             divisors.update(*self._factored(more))
         else:
             step, more = Step(unknown, [pivot.poly, *holding], [f.poly for f in nonzero]), []
@@ -126,15 +127,6 @@ class Elimination:
         if len(parts) == 2 and not any(map(is_definite, parts)):
             both = [tuple(filter(self._may_vanish, equation)) for equation in self._factored(parts)]
             yield from self._cases([*((f,) for f in others), *both], unknowns, nonzero)
-
-    def _substitute(self, poly: Poly, unknown: int, rest: Poly, slope: Poly) -> Poly:
-        """Put in ``-rest/slope`` for an unknown by Horner's rule, and clear the denominator."""
-        *lower, result = by_power(poly, unknown)
-        scale = self.ring.one
-        for part in reversed(lower):
-            scale = self.ring.times(scale, slope)
-            result = self.ring.times(part, scale) - self.ring.times(result, rest)
-        return result
 
     def _resultant(self, first: Poly, second: Poly, unknown: int) -> Poly:
         m, n = int(first.degrees()[unknown]), int(second.degrees()[unknown])

@@ -33,6 +33,15 @@ class Ring:
             result = result * poly
         return result
 
+    def substitute(self, poly: Poly, unknown: int, top: Poly, bottom: Poly) -> Poly:
+        """Put in a fraction for a generator by Horner's rule, and clear the denominator."""
+        *lower, result = by_power(poly, unknown)
+        scale = self.one
+        for part in reversed(lower):
+            scale = self.times(scale, bottom)
+            result = self.times(result, top) + self.times(part, scale)
+        return result
+
     def factors(self, poly: Poly) -> tuple[int, list[Poly]]:
         """Give the constant and the irreducible factors, each as often as it divides."""
         degree = int(poly.total_degree())
@@ -82,7 +91,7 @@ class Ring:
 
     def expr(self, poly: Poly) -> sp.Expr:
         """Write a polynomial as an expression."""
-        self.work.add(200 * len(poly))  # sympy is that much slower
+        self.work.add(len(poly) * (500 + 5 * len(self.generators)))  # sympy is that much slower
         terms = []
         for powers, coefficient in poly.terms():
             factors = (self.generators[i] ** int(k) for i, k in enumerate(powers) if k)

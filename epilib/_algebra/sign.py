@@ -19,7 +19,7 @@ def sign(expr: sp.Expr) -> int | None:
     Returns
     -------
     int or None
-        1, -1 or 0, or None when this test does not decide or would take over 10,000 terms.
+        1, -1 or 0, or None when this test does not decide or would take thousands of terms.
 
     Examples
     --------

@@ -14,6 +14,7 @@ from epilib._algebra.polynomials import Face, Polynomials
 from epilib._algebra.precise import Evaluator, Point, mp
 from epilib._algebra.ring import Ring
 from epilib._algebra.search import polish, search
+from epilib._algebra.switches import pieces
 from epilib._algebra.work import TooLargeError, Work
 
 #: The work allowed for elimination, which is a second or two.
@@ -118,15 +119,18 @@ def nonnegative_solutions(
 
 
 def _cases(equations: list[sp.Expr]) -> list[list[sp.Expr]]:
-    """Split min and max into cases. A solution is later checked against the whole equations."""
+    """Split min, max and conditions into cases. Solutions are checked against the whole."""
     cases, done = [equations], []
     while cases:
         case = cases.pop()
-        switches = sorted(set().union(*(e.atoms(sp.Min, sp.Max) for e in case)), key=str)
+        switches = sorted(
+            set().union(*(e.atoms(sp.Min, sp.Max, sp.Piecewise) for e in case)), key=str
+        )
         if not switches:
             done.append(case)
         else:
-            cases += [[e.xreplace({switches[0]: arg}) for e in case] for arg in switches[0].args]
+            first = switches[0]
+            cases += [[e.xreplace({first: piece}) for e in case] for piece in pieces(first)]
         if len(cases) + len(done) > _MOST_CASES:
             return [equations]
     return done

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Collection, Mapping
+from functools import lru_cache
 
 import sympy as sp
 
@@ -52,6 +53,7 @@ def over_one_denominator(expr: sp.Expr) -> sp.Expr:
     return _each_factor(expr, lambda ring, poly: [ring.expr(poly)])
 
 
+@lru_cache(maxsize=256)
 def factorisation(expr: sp.Expr) -> sp.Expr:
     """Factor as `sympy.factor` does, unless that is too large. Roots and functions stay whole."""
 

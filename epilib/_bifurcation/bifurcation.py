@@ -4,6 +4,7 @@ import itertools
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import sympy as sp
@@ -12,7 +13,8 @@ from epilib._algebra.precise import Array
 from epilib._algebra.solutions import EXACT_WORK, OUT_OF_REACH
 from epilib._bifurcation.centre_manifold import CentreManifold, Direction, reduction
 from epilib._bifurcation.continuation import Equations, Step, Tracer
-from epilib._equilibria.equilibria import Kind, all_solutions, kind_of
+from epilib._equilibria.equilibria import jump_notes
+from epilib._equilibria.steady_states import Kind, all_solutions, kind_of
 from epilib._model.errors import ModelError
 from epilib._model.model import Model
 from epilib._r0.critical_value import (
@@ -29,6 +31,7 @@ from epilib._typeset.drawable import Drawable
 from epilib._typeset.shown import Block, FrozenMapping, Shown, Table, notes
 from epilib._typeset.text import number
 
+_NO_R0 = "the diagram has no R0"
 _SEEDS = 12
 _SEED_WORK = 3e7  # past it, only the model's own value and the two ends are seeds
 _SAME_VALUE = 1e-7  # how well bisection places an event, even where two branches cross
@@ -115,7 +118,8 @@ class Bifurcation(Shown, Drawable):
         shown: list[Block] = (
             [Table(("Point", sp.Symbol(self.parameter), sp.Symbol("R_0")), rows)] if rows else []
         )
-        if self.critical_value is None:
+        has_r0 = not any(warning.startswith(_NO_R0) for warning in self.warnings)
+        if has_r0 and self.critical_value is None:
             shown.append("R0 does not cross 1 in this range.")
         if not (self.folds or self.hopfs):
             shown.append("No fold or Hopf point was found.")
@@ -152,7 +156,7 @@ def bifurcation(model: Model, parameter: str, low: float, high: float) -> Bifurc
             f"changing {symbol} alone would change a total that is constant now; tie the rates "
             "together in the equations, or vary another parameter"
         )
-    warnings: list[str] = []
+    warnings = jump_notes(system)
     r0, roots, reduced = _threshold(system, symbol, low, high, warnings)
     curves = list(_curves(system, Equations(system, symbol, low, high), symbol, roots, warnings))
     names = [state.name for state in system.states]
@@ -177,12 +181,12 @@ def bifurcation(model: Model, parameter: str, low: float, high: float) -> Bifurc
 
 def _threshold(
     system: System, parameter: sp.Symbol, low: float, high: float, warnings: list[str]
-) -> tuple[Callable[[float], float], list[float], CentreManifold | None]:
+) -> tuple[Callable[[Any], Any], list[float], CentreManifold | None]:
     try:
         curve = R0Curve(system, parameter)
     except ModelError as error:
-        warnings.append(f"the diagram has no R0: {error}")
-        return lambda _: math.nan, [], None
+        warnings.append(f"{_NO_R0}: {error}")
+        return lambda values: values * math.nan, [], None
     roots = curve.crossings(grid(low, high, 200))
     if curve.gave_up:
         warnings.append(
@@ -271,13 +275,14 @@ def _passes(tracer: Tracer, steps: Sequence[Step], state: Array, level: float) -
 
 
 def _pieces(
-    kind: Kind, steps: Sequence[Step], names: Sequence[str], r0: Callable[[float], float]
+    kind: Kind, steps: Sequence[Step], names: Sequence[str], r0: Callable[[Any], Any]
 ) -> Iterator[Branch]:
     cuts = [0, *(i for i, step in enumerate(steps) if step.event), len(steps) - 1]
     for start, stop in itertools.pairwise(cuts):
         piece = steps[start : stop + 1]
         votes = [step.is_stable for step in piece if not step.event]
-        columns = np.array([[s.parameter, r0(s.parameter), *s.state] for s in piece]).T
+        values = np.array([step.parameter for step in piece])
+        columns = np.column_stack([values, r0(values), [step.state for step in piece]]).T
         columns.flags.writeable = False
         states = FrozenMapping(dict(zip(names, columns[2:], strict=True)))
         yield Branch(kind, bool(2 * sum(votes) > len(votes)), columns[0], columns[1], states)

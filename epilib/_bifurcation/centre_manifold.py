@@ -1,23 +1,31 @@
 """The coefficients a and b of Castillo-Chavez and Song, and the direction of the bifurcation."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
 import sympy as sp
 
 from epilib._algebra.precise import Array, is_finite, mp, solve
+from epilib._algebra.switches import is_at, jumps
+from epilib._bifurcation.manifold_formulas import ManifoldFormulas, manifold_formulas
+from epilib._equilibria.notation import Named
 from epilib._model.errors import ModelError
 from epilib._model.model import Model
 from epilib._model.names import not_among
 from epilib._r0.critical_value import find_critical, moved, parameter_of
 from epilib._r0.disease_free_state import uninfected_spectrum
-from epilib._r0.reproduction_number import Reproduction
+from epilib._r0.reproduction_number import ReproductionNumber
 from epilib._structure.system import System, derivatives, system_of
 from epilib._typeset.shown import Block, Formula, FrozenMapping, Shown, Table, notes
 
 Direction = Literal["forward", "backward"]
+_NO_FORMULAS = "No formulas for a and b are within reach."
+_CANCELLED = (
+    1e-14  # the critical value has only 16 digits, so a sum this far below its terms is zero
+)
 
 
 @dataclass(frozen=True, repr=False)
@@ -51,6 +59,33 @@ class CentreManifold(Shown):
     v: Mapping[str, float]
     direction: Direction | None
     warnings: tuple[str, ...]
+    _model: Model | None = field(default=None, compare=False)
+
+    @property
+    def expression(self) -> Mapping[str, sp.Expr] | None:
+        """``"a"`` and ``"b"`` as formulas in the parameters, or None if they are out of reach.
+
+        They hold wherever R0 is 1, with the same entry of ``w`` set to 1 as here.
+        """
+        return self._formulas and self._formulas.expression
+
+    @property
+    def named(self) -> Named | None:
+        """The vectors, a and b as they are shown: in named sums, and in one another."""
+        return self._formulas and self._formulas.named
+
+    @property
+    def backward_if(self) -> sp.Basic | None:
+        """The condition for ``a > 0``, on one of `named`; false or true if its sign is proved."""
+        return self._formulas and self._formulas.backward_if
+
+    @cached_property
+    def _formulas(self) -> ManifoldFormulas | None:
+        if self._model is None:
+            return None
+        numbers = {"a": self.a, "b": self.b}
+        critical = {sp.Symbol(self.parameter): self.critical_value}
+        return manifold_formulas(system_of(self._model), critical, self.w, self.v, numbers)
 
     def _blocks(self) -> list[Block]:
         meaning = {
@@ -61,7 +96,10 @@ class CentreManifold(Shown):
             None: "The coefficient a is zero, so terms of higher order decide the direction.",
         }[self.direction]
         vectors = Table(("State", "w", "v"), [(sp.Symbol(n), self.w[n], self.v[n]) for n in self.w])
+        formulas = self._formulas.blocks() if self._formulas else [_NO_FORMULAS]
         return [
+            *formulas,
+            "At the parameter values,",
             Formula(
                 f"critical {self.parameter}",
                 "{%s}^{*}",
@@ -117,17 +155,20 @@ def reduction(
     normalise: str | None = None,
 ) -> CentreManifold:
     """Compute a and b at a known critical value."""
-    system = moved(system, parameter, value)
-    numbers = system.once(Reproduction)
+    model, system = system.model, moved(system, parameter, value)
+    numbers = system.once(ReproductionNumber)
     if (
         not numbers.is_simple
-        or uninfected_spectrum(system, numbers.resting.point).stability != "stable"
+        or not numbers.disease_free.is_at_rest
+        or uninfected_spectrum(system, numbers.disease_free.point).stability != "stable"
     ):
         raise ModelError(
             "the centre-manifold theorem does not apply, since at R0 = 1 zero is not a simple "
             "eigenvalue with all others stable (as in an outbreak model with no renewal of "
             "susceptibles, or when two strains tie)"
         )
+    if any(is_at(jump, numbers.at) for jump in jumps(system.rates.values(), system.states)):
+        raise ModelError("a rate jumps at the disease-free state, so a and b are not defined")
     left, right = numbers.vectors
     infected = [state.name for state in system.infected]
     if normalise is None:
@@ -152,10 +193,11 @@ def reduction(
         FrozenMapping({s.name: float(v.get(s.name, 0)) for s in system.states}),
         None if not a else "backward" if a > 0 else "forward",
         warnings,
+        model,
     )
 
 
-def _with_uninfected(system: System, numbers: Reproduction, right: Array) -> Array:
+def _with_uninfected(system: System, numbers: ReproductionNumber, right: Array) -> Array:
     """Extend the null vector to the uninfected states, along the plane."""
     rows = (*(system.rates[s] for s in system.free if s not in system.infected), *system.plane)
     own, across = (
@@ -168,7 +210,7 @@ def _with_uninfected(system: System, numbers: Reproduction, right: Array) -> Arr
     return np.array([entries[state] for state in system.states], dtype=object)
 
 
-def _curvature(system: System, numbers: Reproduction, left: Array, w: Array) -> float:
+def _curvature(system: System, numbers: ReproductionNumber, left: Array, w: Array) -> float:
     """Sum v_k w_i w_j times the second derivatives; zero if the terms cancel to rounding."""
     rates = sp.Tuple(*(system.rates[s] for s in system.infected))
     # With n = 1 in symbols, the second derivative of I^n would be zero times infinity.
@@ -184,4 +226,4 @@ def _curvature(system: System, numbers: Reproduction, left: Array, w: Array) -> 
         for j in np.flatnonzero(row)
     ]
     total = mp.fsum(terms)
-    return float(total) if abs(total) > 1e-14 * mp.fsum(terms, absolute=True) else 0.0
+    return float(total) if abs(total) > _CANCELLED * mp.fsum(terms, absolute=True) else 0.0

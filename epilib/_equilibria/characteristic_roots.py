@@ -9,17 +9,20 @@ from typing import Any
 import numpy as np
 import sympy
 
+from epilib._algebra.eigenvalues import Spectrum, Stability
+from epilib._algebra.precise import Evaluator, Point
 from epilib._equilibria.delay_spectrum import LinearDelaySystem, Matrix, rightmost
 from epilib._model.errors import ModelError, SolverError
 from epilib._model.expression import TIME
 from epilib._model.model import Model
 from epilib._model.names import not_among
-from epilib._model.numeric import compile_function, jacobian
+from epilib._model.numeric import jacobian
 from epilib._typeset.shown import Block, Shown, Table
 
 _AT_REST = 1e-6  # an equilibrium's rates may be this share of the flows that make them up
 _ON_THE_AXIS = 1e-9  # a real part counts as zero below this share of the root's scale
 _ROUNDING = 1e-14  # and below this share it is given as zero
+_CONSERVED = 1e-6  # a repeated root at zero is found only to this share of the fastest rate
 
 
 @dataclass(frozen=True, repr=False)
@@ -61,7 +64,7 @@ def characteristic_roots(
     model : Model
         A model with constant lags, or none, whose rates do not otherwise depend on time.
     state : mapping or Equilibrium
-        The value of every state. The equilibria are those of ``model.without_delay()``.
+        The value of every state. `equilibria` finds such states.
     count : int, optional
         How many roots to return. A conjugate pair is never split, and fewer are returned if the
         equation has no more.
@@ -86,7 +89,8 @@ def characteristic_roots(
     """
     if isinstance(count, bool) or not isinstance(count, numbers.Integral) or count < 1:
         raise ModelError(f"`count` must be a whole number, 1 or more, not {count!r}.")
-    system = _linearise(model, _point(model, getattr(state, "state", state)))
+    point = dict(zip(model.states, _point(model, getattr(state, "state", state)), strict=True))
+    system = _linearise(model, point)
     roots, edge = rightmost(system, count)
     if not roots:
         raise SolverError(
@@ -99,13 +103,39 @@ def characteristic_roots(
             f"Only {len(roots)} of the {count} roots asked for could be resolved. Any others have "
             f"a real part below {edge:.6g}."
         )
+    return CharacteristicRoots(*_judged(system, roots, count), tuple(notes))
+
+
+def delayed_spectrum(model: Model, point: Point, conserved: int, count: int = 6) -> Spectrum:
+    """Judge an equilibrium by its roots, leaving out one at zero for each conserved quantity."""
+    try:
+        system = _linearise(model, point)
+    except ModelError:
+        return Spectrum((), "marginal", "the equations have no derivative there")
+    roots, edge = rightmost(system, count + conserved)
+    fastest = max(
+        np.abs(np.diag(matrix)).max() for matrix in [system.present, *system.past.values()]
+    )
+    for root in sorted(roots, key=abs)[:conserved]:
+        if abs(root) <= _CONSERVED * fastest:
+            roots.remove(root)
+    if roots:
+        return Spectrum(*_judged(system, roots, count))
+    if edge == -math.inf:
+        return Spectrum((), "stable")
+    return Spectrum((), "marginal", "its characteristic roots could not be resolved")
+
+
+def _judged(
+    system: LinearDelaySystem, roots: list[complex], count: int
+) -> tuple[tuple[complex, ...], Stability]:
+    """Keep the first roots, without splitting a pair, and give the verdict."""
     scale = abs(roots[0].imag) or _slowest(system)
     kept = [complex(0, z.imag) if abs(z.real) < _ROUNDING * scale else z for z in roots[:count]]
     kept += [kept[-1].conjugate()] if kept[-1].imag > 0 else []
-    real = roots[0].real
-    stability = "stable" if real < 0 else "unstable"
-    on_axis = abs(real) <= _ON_THE_AXIS * scale
-    return CharacteristicRoots(tuple(kept), "marginal" if on_axis else stability, tuple(notes))
+    if abs(roots[0].real) <= _ON_THE_AXIS * scale:
+        return tuple(kept), "marginal"
+    return tuple(kept), "stable" if roots[0].real < 0 else "unstable"
 
 
 def _slowest(system: LinearDelaySystem) -> float:
@@ -131,29 +161,32 @@ def _point(model: Model, state: Any) -> list[float]:
     return point
 
 
-def _linearise(model: Model, point: list[float]) -> LinearDelaySystem:
-    lagged = {lag.term: sympy.Dummy() for lag in model.lags}
-    rhs = model.rhs.xreplace(lagged)
-    if rhs.has(TIME):
+def _linearise(model: Model, point: Point) -> LinearDelaySystem:
+    """Linearise the equations of the states in `point`, which must hold all that those use."""
+    states = list(point)
+    lags = [lag for lag in model.lags if lag.state in point]
+    lagged = {lag.term: sympy.Dummy() for lag in lags}
+    rates = [model.rhs[model.states.index(state)].xreplace(lagged) for state in states]
+    if model.events:
+        raise ModelError("Events change the model as it runs, so it has no equilibrium.")
+    if any(rate.has(TIME) for rate in rates):
         raise ModelError("The rates depend on t, so the model has no equilibrium to linearise at.")
-    places = [model.states.index(lag.state) for lag in model.lags]
-    variables = [*model.states, *lagged.values()]
-    x = np.array([*point, *(point[i] for i in places)])
-    evaluate = compile_function([variables, list(model.values)], [rhs, jacobian(rhs, variables)])
-    with np.errstate(all="ignore"):
-        rates, slopes = evaluate(x, np.array(list(model.values.values()), dtype=float))
-    for name, rate, row in zip(model.names, rates.ravel(), slopes, strict=True):
+    variables = point | {lagged[lag.term]: point[lag.state] for lag in lags}
+    value = Evaluator(model.values, variables)
+    slopes = value.matrix(jacobian(rates, list(variables))).astype(float)
+    sizes = np.abs(np.array(list(variables.values()), dtype=float))
+    for state, rate, row in zip(states, map(float, map(value, rates)), slopes, strict=True):
         if not np.isfinite([rate, *row]).all():
-            raise ModelError(f"The rate of {name} has no derivative at this state.")
-        if abs(rate) > _AT_REST * (abs(row) @ abs(x)):
+            raise ModelError(f"The rate of {state} has no derivative at this state.")
+        if abs(rate) > _AT_REST * (abs(row) @ sizes):
             raise ModelError(
-                f"This state is not an equilibrium: d{name}/dt = {rate:.3g} there. "
-                "Find one with epilib.equilibria(model.without_delay())."
+                f"This state is not an equilibrium: d{state}/dt = {rate:.3g} there. "
+                "Find one with epilib.equilibria(model)."
             )
 
-    n = len(point)
-    by_delay: dict[float, Matrix] = {0.0: np.array(slopes[:, :n], dtype=float)}
-    for k, (lag, place) in enumerate(zip(model.lags, places, strict=True)):
-        delay = float(lag.delay.xreplace(model.values))
-        by_delay.setdefault(delay, np.zeros((n, n)))[:, place] += slopes[:, n + k]
+    n = len(states)
+    by_delay: dict[float, Matrix] = {0.0: slopes[:, :n].copy()}
+    for k, lag in enumerate(lags):
+        matrix = by_delay.setdefault(float(value(lag.delay)), np.zeros((n, n)))
+        matrix[:, states.index(lag.state)] += slopes[:, n + k]
     return LinearDelaySystem(by_delay.pop(0.0), by_delay)

@@ -1,26 +1,31 @@
 """The polynomial whose positive roots give the endemic equilibria."""
 
 import contextlib
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
 
+import numpy as np
 import sympy as sp
 
 from epilib._algebra.elimination import Elimination
 from epilib._algebra.faces import faces
 from epilib._algebra.polynomials import Polynomials
-from epilib._algebra.precise import Real
+from epilib._algebra.precise import Point, Real
 from epilib._algebra.ring import by_power
 from epilib._algebra.solutions import EXACT_WORK
 from epilib._algebra.symbolic import factored, natural_signs, size, with_values, zeros
 from epilib._algebra.work import TooLargeError, Work
-from epilib._equilibria.equilibria import all_solutions
+from epilib._equilibria.notation import Named, Notation
+from epilib._equilibria.root_count import Case, cases_of, shown_cases
+from epilib._equilibria.steady_states import all_solutions, kind_of
 from epilib._model.errors import ModelError
 from epilib._model.model import Model
 from epilib._model.names import not_among
 from epilib._model.text import plain
 from epilib._structure.system import System, system_of
 from epilib._typeset.shown import Block, Formula, Shown, notes
+from epilib._typeset.text import number
 
 _LONGEST = 900
 _MOST_TERMS = 400
@@ -31,8 +36,9 @@ _HIGHEST_DEGREE = 4
 class EndemicPolynomial(Shown):
     """The result of `endemic_polynomial`.
 
-    Every endemic equilibrium is a positive root. A positive root may still make another state
-    negative; `equilibria` tells which are real.
+    Every endemic equilibrium at the parameter values is a positive root, unless `warnings` says
+    otherwise. A positive root may still make another state negative; `equilibria` tells which
+    are real.
 
     Attributes
     ----------
@@ -51,25 +57,57 @@ class EndemicPolynomial(Shown):
     symbolic: bool
     values: tuple[float, ...]
     warnings: tuple[str, ...]
+    _model: Model | None = field(default=None, compare=False)
 
     @property
     def expr(self) -> sp.Expr:
         """The polynomial itself."""
-        return sp.Add(*(c * self.variable**k for k, c in enumerate(reversed(self.coefficients))))
+        return _polynomial(self.coefficients, self.variable)
+
+    @cached_property
+    def named(self) -> Named | None:
+        """The coefficients as they are shown, in named sums and R0; None if they are numbers."""
+        if self._notation is None:
+            return None
+        forms = [self._notation.forms(c, {})[0] for c in self.coefficients]
+        return self._notation.named(dict(zip(self._letters, forms, strict=True)))
+
+    @cached_property
+    def cases(self) -> tuple[Case, ...]:
+        """Pairs of conditions and the numbers of positive roots that Descartes' rule allows."""
+        if self._notation is None:
+            return ()
+        return cases_of(dict(zip(self._letters, self.coefficients, strict=True)), self._notation)
+
+    @property
+    def _notation(self) -> Notation | None:
+        if self._model is None or not sp.Tuple(*self.coefficients).free_symbols:
+            return None
+        return system_of(self._model, delays=True).once(Notation)
+
+    @property
+    def _letters(self) -> list[sp.Symbol]:
+        powers = [f"_{k}" for k in reversed(range(len(self.coefficients)))]
+        if self._notation is None:
+            return [sp.Symbol(f"c{power}") for power in powers]
+        return self._notation.unused("cdp", powers)
 
     def _blocks(self) -> list[Block]:
-        degree = len(self.coefficients) - 1
-        general = sp.Add(*(sp.Symbol(f"c_{k}") * self.variable**k for k in range(degree + 1)))
         shown: list[Block] = [
             "Each endemic equilibrium gives a positive root of",
-            Formula("P", "P", general),
+            Formula("P", "P", _polynomial(self._letters, self.variable)),
         ]
-        for values in [self.coefficients] * self.symbolic + [self.values]:
-            shown += ["where" if len(shown) == 2 else "At the parameter values,"]
-            shown += [
-                Formula(f"c_{degree - k}", f"c_{{{degree - k}}}", c) for k, c in enumerate(values)
-            ]
-        return [*shown, *notes(self.warnings)]
+        if self.named:
+            shown += ["where", *self.named.blocks()]
+        if self.cases and self._notation:
+            shown += shown_cases(self.cases, self._notation)
+        shown.append("At the parameter values," if self.named else "where")
+        pairs = zip(self._letters, self.values, strict=True)
+        return [*shown, *(Formula(c.name, "%s", v, c) for c, v in pairs), *notes(self.warnings)]
+
+
+def _polynomial(coefficients: Sequence[sp.Expr], variable: sp.Symbol) -> sp.Expr:
+    return sp.Add(*(c * variable**k for k, c in enumerate(reversed(coefficients))))
 
 
 def endemic_polynomial(model: Model, variable: str | None = None) -> EndemicPolynomial:
@@ -97,31 +135,57 @@ def endemic_polynomial(model: Model, variable: str | None = None) -> EndemicPoly
     >>> endemic_polynomial(sis).coefficients
     (beta, -beta + gamma)
     """
-    system = system_of(model)
-    name = plain(str(variable)) if variable else _default_variable(system)
+    system = system_of(model, delays=True)
+    if not variable:
+        return system.once(default_polynomial)
     known = [*(state.name for state in system.states), *model.definitions]
-    if name not in known:
+    if (name := plain(str(variable))) not in known:
         raise not_among(name, known, "a state or a named quantity")
-    symbol = sp.Symbol(name)
-    defining = [symbol - model.definitions[name]] if name in model.definitions else []
+    return _endemic_polynomial(system, sp.Symbol(name))
+
+
+def default_polynomial(system: System) -> EndemicPolynomial:
+    """Give the polynomial in the force of infection, or else in an infected state."""
+    return _endemic_polynomial(system, sp.Symbol(_default_variable(system)))
+
+
+def definition_of(system: System, variable: sp.Symbol) -> sp.Expr:
+    """Write a named quantity in the states at an equilibrium; a state stands for itself."""
+    meaning = system.model.definitions.get(variable.name, variable)
+    return meaning.xreplace({lag.term: lag.state for lag in system.model.lags})
+
+
+def _endemic_polynomial(system: System, variable: sp.Symbol) -> EndemicPolynomial:
+    endemic = [
+        point | {variable: system.at(point)(definition_of(system, variable))}
+        for point, dimension in system.once(all_solutions).found
+        if not dimension and kind_of(system, point) == "endemic"
+    ]
     try:
-        numeric = _eliminate(system, symbol, defining, system.values)
+        numeric = _product(system, variable, endemic, system.values)
     except TooLargeError:
         raise ModelError(
             "the endemic polynomial is out of reach; the equilibria come from numbers"
         ) from None
-    coefficients = _in_symbols(system, symbol, defining, numeric)
-    warnings = []
-    if coefficients is None:
-        coefficients = [c / numeric[0] for c in numeric]
+    symbolic = _in_symbols(system, variable, endemic, numeric)
+    coefficients = symbolic or [c / numeric[0] for c in numeric]
+    warnings = [
+        f"the endemic polynomial lacks the equilibrium with {variable} = {number(point[variable])}"
+        for point in _lacking(system, variable, endemic, numeric)
+    ]
+    if not symbolic:
         warnings.append("the endemic polynomial has no readable closed form, so it is in numbers")
     values = tuple(float(system.at({})(c)) for c in coefficients)
-    return EndemicPolynomial(symbol, tuple(coefficients), not warnings, values, tuple(warnings))
+    return EndemicPolynomial(
+        variable, tuple(coefficients), bool(symbolic), values, tuple(warnings), system.model
+    )
 
 
 def _default_variable(system: System) -> str:
     states = system.infected or system.states
-    definitions = system.model.definitions
+    definitions = {
+        name: definition_of(system, sp.Symbol(name)) for name in system.model.definitions
+    }
     forces = [n for n, e in definitions.items() if e.xreplace(zeros(states)) == 0]
     used = [name for name in forces if system.model.written.has(sp.Symbol(name))]
     if len(used) == 1 and definitions[used[0]].is_rational_function(*system.states):
@@ -160,15 +224,47 @@ def _lettered(
     return expr.func(*(_lettered(argument, unknowns, letters, sums) for argument in expr.args))
 
 
-def _eliminate(
+def _lacking(
+    system: System, kept: sp.Symbol, points: list[Point], coefficients: list[sp.Expr]
+) -> list[Point]:
+    """List the points that give no positive root."""
+    polynomial = _polynomial(coefficients, kept)
+    return [p for p in points if not (p[kept] and system.at(p).vanishes(polynomial))]
+
+
+def _product(
     system: System,
     kept: sp.Symbol,
-    defining: list[sp.Expr],
+    endemic: list[Point],
     values: Mapping[sp.Symbol, Real],
     sums: bool = False,
 ) -> list[sp.Expr]:
-    """Eliminate on the fullest face, with `values` put in and the other parameters as symbols."""
-    unknowns = [*system.states, *([kept] if defining else [])]
+    """Multiply the polynomial of the general case by those that other endemic states need."""
+    result: list[sp.Expr] = []
+    lacking = [point for point in endemic if point[kept]]
+    for is_fullest, factor in _eliminate(system, kept, values, sums):
+        left = _lacking(system, kept, lacking, factor)
+        if len(left) < len(lacking) or (is_fullest and not result):
+            product = np.convolve(np.array(result or [1], object), np.array(factor, object))
+            result, lacking = list(product), left
+        if not lacking:
+            break
+    if not result:
+        raise ModelError(
+            "there is no endemic polynomial, since the equations allow no isolated endemic state"
+        )
+    return result
+
+
+def _eliminate(
+    system: System, kept: sp.Symbol, values: Mapping[sp.Symbol, Real], sums: bool
+) -> Iterator[tuple[bool, list[sp.Expr]]]:
+    """Yield the coefficients for each case, and whether no state is empty in it that need not be.
+
+    `values` are put in, and the other parameters stay as symbols.
+    """
+    defining = [] if kept in system.states else [kept - definition_of(system, kept)]
+    unknowns = list(dict.fromkeys([*system.states, kept]))
     needed = [*(system.steady if sums else system.simpler), *defining]
     letters: dict[sp.Expr, sp.Symbol] = {}
     equations = [
@@ -181,36 +277,30 @@ def _eliminate(
         raise ModelError(
             "there is no endemic polynomial, since the rates are not rational functions"
         )
-    some = [unknowns.index(state) for state in system.infected]
-    index, poly = unknowns.index(kept), None
-    zero = next((zero for zero in faces(polys, some) if index not in zero), None)
-    if zero is not None and (face := polys.face(zero, len(needed))):
-        present = [i for i, s in face.symbols.items() if s not in parameters]
-        for steps in Elimination(polys.ring, index).cases(face.equations, present):
-            if steps[0].unknown == index and steps[0].equations:
-                poly = steps[0].equations[0]
-                break
-    if not poly:
-        raise ModelError(
-            "there is no endemic polynomial, since the equations allow no isolated endemic state"
-        )
-    parts = by_power(poly, index)[::-1]
-    if sum(map(len, parts)) > _MOST_TERMS:
-        raise ModelError("the endemic polynomial is too long to read")
     meanings = {letter: atom for atom, letter in letters.items()}
-    coefficients = map(polys.ring.expr, parts)
-    return [factored(c).xreplace(meanings) for c in coefficients]
+    some, index = [unknowns.index(state) for state in system.infected], unknowns.index(kept)
+    for count, zero in enumerate(zero for zero in faces(polys, some) if index not in zero):
+        face = polys.face(zero, len(needed))
+        assert face  # only a function can forbid one
+        present = [i for i, symbol in face.symbols.items() if symbol not in parameters]
+        for first, *_ in Elimination(polys.ring, index).cases(face.equations, present):
+            if first.unknown == index and first.equations:
+                parts = by_power(first.equations[0], index)[::-1]
+                if sum(map(len, parts)) > _MOST_TERMS:
+                    raise TooLargeError
+                coefficients = (factored(polys.ring.expr(part)) for part in parts)
+                yield count == 0, [c.xreplace(meanings) for c in coefficients]
 
 
 def _in_symbols(
-    system: System, kept: sp.Symbol, defining: list[sp.Expr], numeric: list[sp.Expr]
+    system: System, kept: sp.Symbol, endemic: list[Point], numeric: list[sp.Expr]
 ) -> list[sp.Expr] | None:
     """Give the shortest symbolic polynomial that has the numerical one as a factor, if any."""
     forms = []
     for sums in (True, False) if len(numeric) <= _HIGHEST_DEGREE + 1 else ():
         with contextlib.suppress(ModelError, TooLargeError):
-            form = _eliminate(system, kept, defining, {}, sums)
-            if form and _has_factor([with_values(c, system.values) for c in form], numeric):
+            form = _product(system, kept, endemic, {}, sums)
+            if _has_factor([with_values(c, system.values) for c in form], numeric):
                 forms.append(form)
     best = min(forms, key=lambda form: (len(form), sum(map(size, form))), default=None)
     if best is None or sum(map(size, best)) > _LONGEST:

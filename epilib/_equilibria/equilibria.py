@@ -1,23 +1,24 @@
 """Every non-negative equilibrium, with its stability."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any, Literal
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
 
-import numpy as np
 import sympy as sp
 
-from epilib._algebra.eigenvalues import Stability, spectrum
-from epilib._algebra.precise import Point, independent_rows, is_finite
-from epilib._algebra.solutions import EXACT_WORK, Solution, Solutions, nonnegative_solutions
-from epilib._algebra.symbolic import with_values, zeros
-from epilib._model.errors import ModelError
+from epilib._algebra.eigenvalues import Spectrum, Stability, spectrum
+from epilib._algebra.precise import Point
+from epilib._algebra.switches import is_at, jumps
+from epilib._equilibria.characteristic_roots import delayed_spectrum
+from epilib._equilibria.notation import Named
+from epilib._equilibria.state_formulas import StateFormulas, state_formulas
+from epilib._equilibria.steady_states import Kind, kind_of
+from epilib._equilibria.steady_states import all_solutions as all_solutions
 from epilib._model.model import Model
-from epilib._r0.disease_free_state import NO_EQUILIBRIUM, all_disease_free, resting_state, seeding
-from epilib._structure.system import System, derivatives, names, system_of
+from epilib._r0.disease_free_state import NO_EQUILIBRIUM
+from epilib._structure.system import System, names, system_of
 from epilib._typeset.shown import Block, Cell, FrozenMapping, Shown, Table, notes
-
-Kind = Literal["disease-free", "endemic", "boundary"]
 
 
 @dataclass(frozen=True, repr=False)
@@ -35,6 +36,7 @@ class Equilibrium(Shown):
         By the eigenvalues. Marginal means that they do not decide.
     eigenvalues : tuple of complex
         The rightmost first, without those that a conservation law or a constraint accounts for.
+        With delays, the rightmost characteristic roots.
     dimension : int
         Zero for an isolated equilibrium. Otherwise this is one point of a continuum of that
         dimension, and the stability is that of this point.
@@ -45,12 +47,33 @@ class Equilibrium(Shown):
     stability: Stability
     eigenvalues: tuple[complex, ...]
     dimension: int = 0
+    _source: tuple[Model, int] | None = field(default=None, compare=False)
+
+    @property
+    def expression(self) -> Mapping[str, sp.Expr] | None:
+        """Each state as a formula in the parameters, or None if no closed form is within reach.
+
+        It holds for as long as this equilibrium exists, and each switch stays as it is here.
+        """
+        return self._formulas.expression
+
+    @property
+    def named(self) -> Named | None:
+        """The formulas as they are shown, perhaps in terms of the endemic polynomial's root."""
+        return self._formulas.named
+
+    @cached_property
+    def _formulas(self) -> StateFormulas:
+        if self._source is None:
+            return StateFormulas()
+        model, index = self._source
+        return state_formulas(system_of(model, delays=True), index)
 
     def __getitem__(self, name: str | sp.Symbol) -> float:
         return self.state[str(name)]
 
     def _blocks(self) -> list[Block]:
-        return [_table([self])]
+        return [_table([self]), *_formulas([self])]
 
 
 @dataclass(frozen=True, repr=False)
@@ -92,7 +115,30 @@ class Equilibria(Shown, Sequence[Equilibrium]):
         ]
         if self.complete:
             shown.append("Exact elimination shows that there is no other non-negative equilibrium.")
-        return [*shown, *notes(self.warnings)]
+        return [*shown, *_formulas(self._items), *notes(self.warnings)]
+
+
+def _formulas(items: Sequence[Equilibrium]) -> list[Block]:
+    """Show the formulas of the equilibria with infection, once for those that share them."""
+    groups: list[tuple[StateFormulas, list[str]]] = []
+    for count, item in enumerate(items, 1):
+        if item.kind != "disease-free":
+            same = [counts for formulas, counts in groups if formulas.named == item.named]
+            if same:
+                same[0].append(str(count))
+            else:
+                groups.append((item._formulas, [str(count)]))
+    shown: list[Block] = []
+    for formulas, counts in groups:
+        title = f"{'Equilibria' if counts[1:] else 'Equilibrium'} {', '.join(counts)}"
+        if formulas.named is None:
+            shown.append(f"{title}: no formula is within reach.")
+        else:
+            root = (
+                f", with {formulas.root} a root of the endemic polynomial" if formulas.root else ""
+            )
+            shown += [f"{title}, in formulas{root}:", *formulas.named.blocks()]
+    return shown
 
 
 def _table(items: Sequence[Equilibrium], start: int = 0) -> Table:
@@ -125,24 +171,21 @@ def equilibria(model: Model) -> Equilibria:
     >>> [(point["I"], point.stability) for point in equilibria(sis)]
     [(0.0, 'unstable'), (0.6, 'stable')]
     """
-    system = system_of(model)
+    system = system_of(model, delays=True)
     solutions = system.once(all_solutions)
-    items, warnings = [], []
+    items, warnings = [], jump_notes(system)
     for count, (point, dimension) in enumerate(solutions.found, 1):
-        values, stability, doubt = spectrum(system.jacobian_at(point))
+        values, stability, doubt = _spectrum(system, point)
         state = FrozenMapping({s.name: float(value) for s, value in point.items()})
-        items.append(Equilibrium(state, kind_of(system, point), stability, values, dimension))
+        kind, source = kind_of(system, point), (model, count - 1)
+        items.append(Equilibrium(state, kind, stability, values, dimension, source))
         if doubt:
             warnings.append(f"equilibrium {count} is called marginal because {doubt}")
         if dimension:
+            empty = f"; on all of it {names(system.infected)} = 0" if kind == "disease-free" else ""
             warnings.append(
                 f"equilibrium {count} is one point of a continuum of dimension {dimension}, and "
-                "stability may change along it"
-                + (
-                    f"; on all of it {names(system.infected)} = 0"
-                    if items[-1].kind == "disease-free"
-                    else ""
-                )
+                f"stability may change along it{empty}"
             )
     if solutions.doubt:
         warnings.append(
@@ -153,73 +196,21 @@ def equilibria(model: Model) -> Equilibria:
     return Equilibria(tuple(items), not solutions.doubt, (*system.notes, *warnings))
 
 
-def all_solutions(system: System, exact_work: float = EXACT_WORK) -> Solutions:
-    """Solve for the equilibria to 80 digits."""
-    has_rest = bool(system.infected) and not seeding(system)
-    rest = system.once(all_disease_free) if has_rest else Solutions()
-    others = nonnegative_solutions(
-        [with_values(expr, system.values) for expr in system.simpler],
-        system.states,
-        implied=[with_values(rate, system.values) for rate in system.rates.values()],
-        some=system.infected if has_rest else (),
-        guess=_guess(system, rest),
-        exact_work=exact_work,
+def _spectrum(system: System, point: Point) -> Spectrum:
+    """Judge stability by eigenvalues or, with delays, by characteristic roots."""
+    value = system.at(point)
+    if any(is_at(jump, value) for jump in jumps(system.rates.values(), system.states)):
+        return Spectrum((), "marginal", "it lies just where a rate jumps")
+    if system.model.lags:
+        return delayed_spectrum(system.model, point, system.zero_roots)
+    return spectrum(system.jacobian_at(point))
+
+
+def jump_notes(system: System) -> list[str]:
+    """Warn that a solution can come to rest on a jump, where no rate need be zero."""
+    found = jumps(system.rates.values(), system.states)
+    note = (
+        f"a rate may jump at {', '.join(map(str, found[:3]))}; a state that is held at a jump, by "
+        "rates that point towards it from both sides, is not listed"
     )
-    found = [_representative(system, solution) for solution in rest.found] + others.found
-    found = [one for one in found if not any(_borders(system, one, other) for other in found)]
-
-    def order(solution: Solution) -> list[float]:
-        present = [solution.point[state] for state in system.infected]
-        return [sum(map(bool, present)), sum(present), *(-v for v in solution.point.values())]
-
-    return Solutions(sorted(found, key=order), rest.doubt or others.doubt, rest.work + others.work)
-
-
-def _guess(system: System, rest: Solutions) -> dict[sp.Symbol, float]:
-    known = [solution.point for solution in rest.found[-1:]]
-    known.append({sp.Symbol(name): value for name, value in system.model.initial.items()})
-    sizes = {s: float(v) for point in reversed(known) for s, v in point.items() if v > 0}
-    typical = float(np.median(list(sizes.values()) or [1]))
-    return {state: sizes.get(state, typical / 10) for state in system.states}
-
-
-def _representative(system: System, solution: Solution) -> Solution:
-    """Show a disease-free continuum by the point at which R0 is taken."""
-    if not solution.dimension:
-        return solution
-    try:
-        point = system.once(resting_state).point
-    except ModelError:
-        return solution
-    return (
-        Solution(point, solution.dimension)
-        if all(map(system.at(point).vanishes, system.plane))
-        else solution
-    )
-
-
-def _borders(system: System, one: Solution, other: Solution) -> bool:
-    """Say whether a solution is only the edge of a continuum, and so part of it."""
-    if one.dimension >= other.dimension or not any(
-        one.point[s] for s in system.infected or system.states
-    ):
-        return False
-    if any(one.point[state] and not other.point[state] for state in system.states):
-        return False
-    matrix = system.jacobian_at(one.point)
-    return is_finite(matrix) and len(matrix) - len(independent_rows(matrix)) >= other.dimension
-
-
-def kind_of(system: System, point: Point) -> Kind:
-    """Classify an equilibrium. An empty compartment that nothing could infect does not count."""
-    absent = tuple(state for state in system.infected or system.states if not point[state])
-    if not absent:
-        return "endemic"
-    if len(absent) == len(system.infected or system.states):
-        return "disease-free"
-    if not system.infected:
-        return "boundary"
-    invasion = derivatives(tuple(system.new_infections[state] for state in absent), absent)
-    return (
-        "boundary" if system.at(point).matrix(invasion.xreplace(zeros(absent))).any() else "endemic"
-    )
+    return [note] if found else []

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import flint
@@ -13,10 +13,14 @@ from sympy.polys.matrices import DomainMatrix
 from epilib._algebra.eigenvalues import characteristic_polynomial, exact
 from epilib._algebra.precise import Array, independent_rows, mp
 from epilib._algebra.sign import sign
-from epilib._algebra.symbolic import factored
+from epilib._algebra.symbolic import factored, size
+from epilib._equilibria.notation import Named, Notation
 from epilib._model.errors import ModelError, SolverError
+from epilib._r0.next_generation import next_generation
+from epilib._structure.system import System
 from epilib._typeset.shown import Block, Formula, Shown, Table
 
+_MOST_INFECTED, _LONGEST_BLOCK = 3, 150  # for the test of F - V in symbols
 _MOST_ROWS = 60
 _MOST_TERMS = 200_000  # as bounded beforehand; that allows ten coefficients in symbols
 
@@ -35,11 +39,14 @@ class RouthHurwitz(Shown):
     stable : bool or None
         Whether all are positive. With symbols, which are taken as positive, it is None when a
         sign is not proved.
+    named : Named or None
+        In an analysis, the coefficients as they are shown: in named sums and R0.
     """
 
     coefficients: tuple[Any, ...]
     determinants: tuple[Any, ...]
     stable: bool | None
+    named: Named | None = field(default=None, compare=False)
 
     def _blocks(self) -> list[Block]:
         verdict = {
@@ -58,11 +65,11 @@ class RouthHurwitz(Shown):
             )
             return [Table(("k", name, "Hurwitz determinant"), rows), verdict]
         letters = sp.symbols(f"a_:{len(self.coefficients)}")
-        named = [c if c.is_Number else a for a, c in zip(letters, self.coefficients, strict=True)]
-        shown: list[Block] = [
-            Formula(str(a), "%s", c, a) for a, c in zip(letters, self.coefficients, strict=True)
-        ]
-        shown += [Formula(f"H_{k}", f"H_{{{k}}}", h) for k, h in enumerate(_minors(named), 1)]
+        named = self.named or Named(dict(zip(letters, self.coefficients, strict=True)), {})
+        pairs = zip(named.forms, self.coefficients, strict=True)
+        minors = _minors([c if c.is_Number else letter for letter, c in pairs])
+        shown = named.blocks()
+        shown += [Formula(f"H_{k}", f"H_{{{k}}}", h) for k, h in enumerate(minors, 1)]
         return [*shown, verdict]
 
 
@@ -99,6 +106,21 @@ def routh_hurwitz(polynomial: Iterable[Any] | sp.MatrixBase | sp.Poly) -> RouthH
         coefficients = tuple(map(float, result.coefficients))
         return RouthHurwitz(coefficients, tuple(map(float, result.determinants)), result.stable)
     return result
+
+
+def invasion_test(system: System) -> RouthHurwitz:
+    """Test ``F - V`` in symbols, unless that would be too long to read."""
+    generation = next_generation(system.model)
+    block = generation.F - generation.V
+    if block.rows > _MOST_INFECTED or sum(map(size, block)) > _LONGEST_BLOCK:
+        raise ModelError("it would be too long to read")
+    test, notation = routh_hurwitz(block), system.once(Notation)
+    letters = notation.unused("ab", [f"_{k}" for k in range(block.rows + 1)])
+    forms = [notation.forms(sp.sympify(c), {})[0] for c in test.coefficients]
+    named = notation.named(dict(zip(letters, forms, strict=True)))
+    if named.too_long:
+        raise ModelError("it would be too long to read")
+    return replace(test, named=named)
 
 
 def _expression(entry: object) -> sp.Expr:
