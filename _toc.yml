@@ -43,6 +43,7 @@ parts:
     chapters:
       - file: book/manual/model-file
       - file: book/manual/commands
+      - file: book/manual/global-stability
       - file: book/manual/solvers
       - file: book/manual/classroom
       - file: book/manual/api

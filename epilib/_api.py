@@ -8,12 +8,14 @@ from epilib._equilibria.characteristic_roots import CharacteristicRoots, charact
 from epilib._equilibria.endemic_polynomial import EndemicPolynomial, endemic_polynomial
 from epilib._equilibria.equilibria import Equilibria, Equilibrium, equilibria
 from epilib._equilibria.routh_hurwitz import RouthHurwitz, routh_hurwitz
+from epilib._lyapunov.global_stability import GlobalStability, global_stability
 from epilib._model.errors import ModelError, ModelWarning, SolverError
 from epilib._model.file import load
 from epilib._model.model import Model
 from epilib._plot.flow_diagram import flow_diagram
 from epilib._r0.critical_value import critical_value
 from epilib._r0.disease_free import disease_free
+from epilib._r0.effective_r import effective_r
 from epilib._r0.next_generation import NextGeneration, next_generation
 from epilib._r0.sensitivity import Sensitivity, sensitivity
 from epilib._solvers.rk4 import rk4
@@ -32,6 +34,7 @@ __all__ = [
     "EndemicPolynomial",
     "Equilibria",
     "Equilibrium",
+    "GlobalStability",
     "Model",
     "ModelError",
     "ModelWarning",
@@ -48,9 +51,11 @@ __all__ = [
     "characteristic_roots",
     "critical_value",
     "disease_free",
+    "effective_r",
     "endemic_polynomial",
     "equilibria",
     "flow_diagram",
+    "global_stability",
     "load",
     "next_generation",
     "proportions",

@@ -14,9 +14,10 @@ from epibook.report.web_page import web_page
 from epibook.sources import book_root
 from epilib._model.expression import TIME
 from epilib._model.model import Model
+from epilib._model.model import arguments as model_arguments
 from epilib._model.sections import as_input
 from epilib._r0.critical_value import check_range, parameter_of
-from epilib._r0.reproduction_number import Reproduction
+from epilib._r0.reproduction_number import ReproductionNumber
 from epilib._solvers.problem import positive
 from epilib._structure.system import system_of
 from epilib._typeset.text import escape_markdown
@@ -52,7 +53,7 @@ def _span(model: Model) -> float:
     """Choose a time that shows the first wave. A model with no R0 is refused here, early."""
     if model.lags or model.rhs.has(TIME):
         return _DEFAULT_SPAN
-    numbers = system_of(model).once(Reproduction)
+    numbers = system_of(model).once(ReproductionNumber)
     growth = np.linalg.eigvals((numbers.F - numbers.V).astype(float)).real.max()
     slowest = np.diag(numbers.V.astype(float)).min()
     return float(f"{30 / max(abs(growth), abs(slowest) / 10):.1g}")
@@ -60,7 +61,7 @@ def _span(model: Model) -> float:
 
 def _settings(model: Model, vary: tuple[str, float, float] | None, until: float) -> str:
     """Write the parameters cell. Every value is a literal, so the user's text stays text."""
-    arguments, changes = model._arguments()
+    arguments, changes = model_arguments(model)
     equations = arguments.pop("equations")
     is_plain = all(c == "\n" or (c.isprintable() and c not in '"\\') for c in equations)
     lines = [

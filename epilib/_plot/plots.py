@@ -66,7 +66,7 @@ def _trajectory(
     from matplotlib.cbook import normalize_kwargs
     from matplotlib.lines import Line2D
 
-    names = chosen_states(run.names, states)
+    names = chosen_states(run.names if states is None else [*run.names, *run.quantities], states)
     ax = _axes(ax)
     for name, style in line_styles(names).items():
         style["label"] = mathtext(name)
