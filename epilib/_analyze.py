@@ -7,13 +7,12 @@ from typing import Any, TypeVar
 
 import sympy as sp
 
-from epilib._algebra.precise import is_finite
-from epilib._algebra.symbolic import size
 from epilib._bifurcation.bifurcation import Bifurcation, bifurcation
 from epilib._bifurcation.centre_manifold import CentreManifold, reduction
 from epilib._equilibria.endemic_polynomial import EndemicPolynomial, endemic_polynomial
-from epilib._equilibria.equilibria import Equilibria, all_solutions, equilibria
-from epilib._equilibria.routh_hurwitz import RouthHurwitz, numeric_test, routh_hurwitz
+from epilib._equilibria.equilibria import Equilibria, equilibria
+from epilib._equilibria.routh_hurwitz import RouthHurwitz, invasion_test, numeric_test
+from epilib._equilibria.steady_states import all_solutions
 from epilib._lyapunov.global_stability import GlobalStability, global_stability
 from epilib._model.errors import ModelError, SolverError
 from epilib._model.model import Model, parts
@@ -30,8 +29,6 @@ from epilib._typeset.shown import Block, Formula, Heading, Shown, notes
 T = TypeVar("T")
 _LARGEST_HURWITZ = 12  # independent states
 _MOST_HURWITZ = 16  # equilibria
-_LARGEST_INVASION = 3  # infected states; with more, no one could read the conditions
-_LONGEST_INVASION = 80  # symbols and numbers in F - V
 
 
 def analyze(model: Model, vary: tuple[str, float, float] | None = None) -> "Analysis":
@@ -87,11 +84,11 @@ def analyze(model: Model, vary: tuple[str, float, float] | None = None) -> "Anal
     if not system.changing:
         points = equilibria(model)
         polynomial = None if is_outbreak else attempt(_polynomial, model, points)
-        tests = _hurwitz_tests(system, remarks)
+        tests = _hurwitz_tests(system, points, remarks)
     if generation and points is not None and not is_outbreak:
         remarks += _missing_endemic_state(system, generation, points)
     if generation and not model.lags:
-        invasion = attempt(_invasion, generation, gives="Routh-Hurwitz test of F - V in symbols")
+        invasion = attempt(invasion_test, system, gives="Routh-Hurwitz test of F - V in symbols")
 
     if vary and (system.changing or model.lags):
         attempt(bifurcation, model, *vary, gives="bifurcation diagram")
@@ -129,12 +126,14 @@ def _polynomial(model: Model, points: Equilibria) -> EndemicPolynomial:
     return endemic_polynomial(model)
 
 
-def _hurwitz_tests(system: System, remarks: list[str]) -> tuple[RouthHurwitz | None, ...]:
+def _hurwitz_tests(
+    system: System, points: Equilibria, remarks: list[str]
+) -> tuple[RouthHurwitz | None, ...]:
     applies = 0 < len(system.free) <= _LARGEST_HURWITZ and not system.model.lags
     tests = []
     for count, (point, _) in enumerate(system.once(all_solutions).found):
-        matrix = system.jacobian_at(point) if applies and count < _MOST_HURWITZ else None
-        tests.append(numeric_test(matrix) if matrix is not None and is_finite(matrix) else None)
+        is_tested = applies and count < _MOST_HURWITZ and points[count].eigenvalues
+        tests.append(numeric_test(system.jacobian_at(point)) if is_tested else None)
     if system.model.lags:
         remarks.append("Routh-Hurwitz does not apply with a delay; the characteristic roots decide")
     elif None in tests:
@@ -157,13 +156,6 @@ def _missing_endemic_state(
         "R0 is above 1, yet there is no equilibrium with infection, so the population may die out "
         f"or grow without bound; check {system.about_signs()}"
     ]
-
-
-def _invasion(generation: NextGeneration) -> RouthHurwitz:
-    block = generation.F - generation.V
-    if block.rows > _LARGEST_INVASION or sum(map(size, block)) > _LONGEST_INVASION:
-        raise ModelError("it would be too long to read")
-    return routh_hurwitz(block)
 
 
 def _default_centre_manifold(system: System, indices: Sensitivity) -> CentreManifold:
@@ -241,7 +233,9 @@ class Analysis(Shown):
         remarks = notes(self.warnings)
         shown: list[Block] = [self.model.name] if self.model.name else []
         for title, blocks in sections.items():
-            own = [block for block in blocks if not (isinstance(block, str) and block in remarks)]
+            # The notes come at the end, and a name such as k1 is defined only once.
+            said = [*remarks, *filter(_is_definition, shown)]
+            own = [block for block in blocks if block not in said]
             shown += [Heading(title), *own] if own else []
         return [*shown, Heading("Notes"), *remarks] if remarks else shown
 
@@ -279,7 +273,7 @@ class Analysis(Shown):
             "outbreak": _pick(self.outbreak, "final peak peak_time end"),
             "equilibria": [
                 {
-                    **_pick(point, "state kind stability dimension"),
+                    **_pick(point, "state kind stability dimension expression"),
                     "eigenvalues": [[z.real, z.imag] for z in point.eigenvalues],
                     "routh_hurwitz": _pick(test, "coefficients determinants stable"),
                 }
@@ -290,7 +284,7 @@ class Analysis(Shown):
                 self.endemic_polynomial, "variable coefficients symbolic values"
             ),
             "centre_manifold": _pick(
-                self.centre_manifold, "parameter critical_value a b direction w v"
+                self.centre_manifold, "parameter critical_value a b direction w v expression"
             ),
             "global_stability": self.global_stability and self.global_stability.to_dict(),
             "sensitivity": dict(self.sensitivity or {}),
@@ -302,6 +296,12 @@ class Analysis(Shown):
             },
             "warnings": list(self.warnings),
         }
+
+
+def _is_definition(block: Block) -> bool:
+    if not isinstance(block, Formula):
+        return False
+    return block.text == str(block.symbol) and isinstance(block.value, sp.Add | sp.Mul | sp.Pow)
 
 
 def _blocks_of(result: Shown | None) -> list[Block]:

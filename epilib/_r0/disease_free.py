@@ -4,13 +4,10 @@ from collections.abc import Mapping
 
 import sympy as sp
 
-from epilib._algebra.precise import Evaluator, mp
+from epilib._algebra.precise import mp
+from epilib._algebra.substitution import solve_in_symbols
 from epilib._algebra.symbolic import (
-    coefficients_in,
-    factored,
-    factorisation,
     natural_signs,
-    size,
     zeros,
 )
 from epilib._model.errors import warn
@@ -19,7 +16,6 @@ from epilib._r0.disease_free_state import disease_free_state
 from epilib._structure.system import System, system_of
 
 _LONGEST = 400  # symbols and numbers in a formula
-_LONGEST_EQUATION = 4000
 _PLAIN_FRACTION = 9  # the largest denominator that is kept in an open state
 _AGREEMENT = 1e-20  # between a formula and the state, both to 80 digits
 
@@ -84,7 +80,7 @@ def closed_form(system: System) -> dict[sp.Symbol, sp.Expr] | None:
     value = system.at(state.point)
     unknowns = [s for s in system.states if s not in known]
     equations = [equation.xreplace(known) for equation in state.equations]
-    found = _solve(equations, unknowns, value)
+    found = solve_in_symbols(equations, unknowns, value, _LONGEST)
     if found is None:
         return None
     formulas = {
@@ -92,54 +88,3 @@ def closed_form(system: System) -> dict[sp.Symbol, sp.Expr] | None:
     }
     agree = all(mp.almosteq(value(f), state.point[s], _AGREEMENT, 0) for s, f in formulas.items())
     return formulas if agree else None
-
-
-def _solve(
-    equations: list[sp.Expr], unknowns: list[sp.Symbol], value: Evaluator
-) -> dict[sp.Symbol, sp.Expr] | None:
-    """Solve for one unknown at a time, from the equation that has the fewest."""
-    if not unknowns:
-        return {}
-    if any(size(equation) > _LONGEST_EQUATION for equation in equations):
-        return None
-    equations = sorted(
-        (e for e in equations if e.has(*unknowns)), key=lambda e: sum(map(e.has, unknowns))
-    )
-    for equation in equations:
-        present = [unknown for unknown in unknowns if equation.has(unknown)]
-        for unknown in present:
-            root = _root(equation, unknown, value, quadratic=len(present) == 1)
-            if root is None:
-                continue
-            rest = [e.xreplace({unknown: root}) for e in equations if e is not equation]
-            found = _solve(rest, [other for other in unknowns if other != unknown], value)
-            if found is None:
-                return None
-            formula = root.xreplace(found)
-            found[unknown] = formula if has_radical(formula) else factored(formula)
-            return found if size(found[unknown]) <= _LONGEST else None
-    return None
-
-
-def has_radical(expr: sp.Expr) -> bool:
-    """Say whether an expression holds a root."""
-    return any(not power.exp.is_Integer for power in expr.atoms(sp.Pow))
-
-
-def _root(
-    equation: sp.Expr, unknown: sp.Symbol, value: Evaluator, quadratic: bool
-) -> sp.Expr | None:
-    slope = equation.diff(unknown)
-    if not slope.has(unknown):
-        return -equation.xreplace({unknown: 0}) / slope if value(slope) else None
-    for factor in sp.Mul.make_args(factorisation(equation)):
-        if not (factor.has(unknown) and value.vanishes(factor)):
-            continue
-        c = coefficients_in(factor.as_base_exp()[0], unknown) or []
-        if len(c) == 2 and value(c[0]):
-            return -c[1] / c[0]
-        if len(c) == 3 and quadratic and value(c[0]):
-            a, b, c0 = c if value(c[0]) > 0 else [-term for term in c]
-            side = 1 if value(2 * a * unknown + b) > 0 else -1
-            return (-b + side * sp.sqrt(b**2 - 4 * a * c0)) / (2 * a)
-    return None

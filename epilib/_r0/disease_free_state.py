@@ -171,9 +171,6 @@ def disease_free_state(system: System) -> DiseaseFreeState:
     )
 
 
-resting_state = disease_free_state
-
-
 def _dimension(solutions: Solutions) -> int:
     return max((solution.dimension for solution in solutions.found), default=0)
 

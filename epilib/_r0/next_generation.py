@@ -5,15 +5,14 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 import sympy as sp
-from sympy.core.relational import Relational
 
+from epilib._algebra.substitution import has_radical
 from epilib._algebra.symbolic import factored, natural_signs, size, without_zero_powers
 from epilib._model.model import Model, parts
 from epilib._r0.assumptions import Assumption, check_assumptions
 from epilib._r0.disease_free import (
     closed_form,
     formulas_or_numbers,
-    has_radical,
     structural_zeros,
 )
 from epilib._r0.disease_free_state import untied_totals
@@ -164,7 +163,7 @@ def _next_generation(system: System) -> NextGeneration:
             "value; a delay can make a state unstable even so"
         )
     warnings += [f"assumption {a.name} fails: {a.evidence}" for a in assumptions if not a.holds]
-    if _switches(system):
+    if linearised(system) != linearised(system, numbers.at):
         warnings.append(
             "the formulas take each min, max and condition as it is at the disease-free state"
         )
@@ -199,7 +198,7 @@ def _closed_forms(
     """Give F, V, K and R0 with `state` put in; the last two may be out of reach."""
     numbers = system.once(ReproductionNumber)
     empty = {s: v for s, v in state.items() if v == 0}
-    plain = [matrix.xreplace(_switches(system)).xreplace(empty) for matrix in linearised(system)]
+    plain = [matrix.xreplace(empty) for matrix in linearised(system, numbers.at)]
     plain = [without_zero_powers(matrix, system.values) for matrix in plain]
     if len(system.infected) > _MOST_INFECTED:
         return plain[0].xreplace(state), plain[1].xreplace(state), None, None
@@ -218,15 +217,6 @@ def _closed_forms(
     if r0 is not None and not math.isclose(numbers.at(r0), numbers.value, rel_tol=_AGREEMENT):
         r0 = None  # the formula takes F and V to have the signs that the theorem asks for
     return new, out, formulas.matrix(), r0
-
-
-def _switches(system: System) -> dict[sp.Basic, sp.Basic]:
-    """Decide the conditions in F and V, and the steps that differentiating min and max leaves."""
-    value, matrices = system.once(ReproductionNumber).at, sp.Tuple(*linearised(system))
-    steps = {step: value(step) for step in matrices.atoms(sp.Heaviside)}
-    decided = {step: sp.Integer(int(level)) for step, level in steps.items() if level in (0, 1)}
-    gaps = {test: value(test.lhs - test.rhs) for test in matrices.atoms(Relational)}
-    return decided | {t: t.func(float(gap), 0) for t, gap in gaps.items() if math.isfinite(gap)}
 
 
 def _split_notes(system: System) -> list[str]:

@@ -4,12 +4,12 @@ from functools import cached_property
 
 import numpy as np
 import sympy as sp
-from sympy.core.relational import Relational
 
 from epilib._algebra.eigenvalues import spectral_radius
 from epilib._algebra.graphs import blocks
 from epilib._algebra.precise import (
     Array,
+    Evaluator,
     Point,
     Real,
     identity,
@@ -18,6 +18,7 @@ from epilib._algebra.precise import (
     product,
     solve,
 )
+from epilib._algebra.switches import is_at, jumps, piece_at
 from epilib._algebra.symbolic import zeros
 from epilib._model.errors import ModelError
 from epilib._model.model import parts
@@ -30,9 +31,14 @@ _SAME_R0 = 1e-11  # two values of R0 that differ by a smaller share are equal
 _EIGENVECTOR = 1e-6  # a true entry of an eigenvector obeys its row to this share
 
 
-def linearised(system: System) -> tuple[sp.ImmutableMatrix, sp.ImmutableMatrix]:
-    """Give F and V in symbols, before any state is put in."""
-    new, out = map(system.near_rest, (system.new_infections.values(), transitions(system)))
+def linearised(
+    system: System, at: Evaluator | None = None
+) -> tuple[sp.ImmutableMatrix, sp.ImmutableMatrix]:
+    """Give F and V in symbols. With `at`, each min, max and condition is as it is there."""
+    new, out = (
+        system.near_rest(piece_at(rate, at) if at else rate for rate in rates)
+        for rates in (system.new_infections.values(), transitions(system))
+    )
     return derivatives(new, system.infected), derivatives(out, system.infected)
 
 
@@ -60,8 +66,8 @@ class ReproductionNumber:
                 "infection; check `infected`, or give the terms under [new_infections]"
             )
         self.F, self.V = map(self.at.matrix, linearised(system))
-        tests = sp.Tuple(*(system.rates[state] for state in system.infected)).atoms(Relational)
-        is_on_edge = any(t.has(*system.infected) and not self.at(t.lhs - t.rhs) for t in tests)
+        edges = jumps([system.rates[state] for state in system.infected], system.infected)
+        is_on_edge = any(is_at(edge, self.at) for edge in edges)
         if is_on_edge or not (is_finite(self.F) and is_finite(self.V)):
             raise NoR0Error(
                 "the infected equations have no derivative where no one is infected, as with "
@@ -88,8 +94,6 @@ class ReproductionNumber:
     def disease_free(self) -> DiseaseFreeState:
         """The state at which R0 is taken."""
         return self.system.once(disease_free_state)
-
-    resting = disease_free
 
     @property
     def notes(self) -> list[str]:
@@ -180,9 +184,6 @@ class ReproductionNumber:
         return dict(
             zip(parameters, np.where(np.abs(total) < _ROUNDING * sizes, 0, total), strict=True)
         )
-
-
-Reproduction = ReproductionNumber
 
 
 def _without_rounding(vector: Array, matrix: Array, value: float) -> Array:

@@ -11,6 +11,7 @@ from epilib._algebra.symbolic import zeros
 from epilib._model.errors import ModelError
 from epilib._r0.disease_free_state import filled_by_infection
 from epilib._solvers.simulate import solve
+from epilib._solvers.trajectory import Trajectory
 from epilib._structure.system import System
 from epilib._typeset.shown import Block, FrozenMapping, Shown, Table
 from epilib._typeset.text import number
@@ -56,29 +57,35 @@ def outbreak(system: System) -> Outbreak:
     model, infected = system.model, [state.name for state in system.infected]
     if not any(model.initial.get(name) for name in infected):
         raise ModelError("[initial] has no one infected")
-    empty = zeros(filled_by_infection(system))
-    settles = all(rate.xreplace(empty) == 0 for rate in system.rates.values())
+    after = filled_by_infection(system)
+    settles = all(rate.xreplace(zeros(after)) == 0 for rate in system.rates.values())
+    # Those in hospital infect no one, but the outcome is not known until they leave.
+    stages = {s.name for to in after for gain in system.gains.of[to] for s in gain.carriers & after}
+    passing = [name for name in model.names if name in infected or name in stages]
+
+    def last_present(run: Trajectory) -> int:
+        present = np.abs([run[name] for name in passing]).sum(axis=0)
+        return int(np.flatnonzero(present >= _OVER * present.max())[-1])
+
     span = _first_span(system)
     for _ in range(_MOST_RUNS):
-        run, _notes = solve(model, np.linspace(0, span, _TIMES))
-        present = np.abs([run[name] for name in infected]).sum(axis=0)
-        last = np.flatnonzero(present >= _OVER * present.max())[-1]
+        run, _ = solve(model, np.linspace(0, span, _TIMES))
+        last = last_present(run)
         moved = np.abs(run.y[-1] - run.y[_TIMES // 2]).max()
         if last < _TIMES // _LONGER and not (settles and moved > _OVER * run.y.max()):
             break
         span *= _LONGER
     else:
         raise ModelError(f"the infection had not ended by t = {number(run.t[-1], 3)}")
-    course, _notes = solve(model, np.linspace(0, run.t[last + 1], _TIMES))
-    present = np.abs([course[name] for name in infected]).sum(axis=0)
-    end = np.flatnonzero(present >= _OVER * present.max())[-1]
-    close, _notes = solve(model, _around(course.t, [int(course[n].argmax()) for n in infected]))
+    course, _ = solve(model, np.linspace(0, run.t[last + 1], _TIMES))
+    end = last_present(course)
+    close, _ = solve(model, _around(course.t, [int(course[n].argmax()) for n in infected]))
     final = run.y[-1] if settles else course.y[end]
     return Outbreak(
         FrozenMapping({name: float(close[name].max()) for name in infected}),
         FrozenMapping({name: float(close.t[close[name].argmax()]) for name in infected}),
         FrozenMapping(
-            {n: 0.0 if n in infected else float(x) for n, x in zip(model.names, final, strict=True)}
+            {n: 0.0 if n in passing else float(x) for n, x in zip(model.names, final, strict=True)}
         ),
         float(course.t[end]),
     )

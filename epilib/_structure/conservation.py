@@ -81,7 +81,11 @@ def running_totals(rates: Rates, kept: Collection[sp.Symbol]) -> list[sp.Symbol]
     for state in reversed(_counters(rates)):
         if state in kept or len(found) + 1 == len(rates):
             continue
-        if conserved([*found, state]) >= conserved(found) - {state}:
+        # Cumulative cases count again a flow that already has both its ends.
+        others = [_monomials(rates[s], states) for s in rates if s not in (*found, state)]
+        own = _monomials(rates[state], states)
+        counts_again = own and not any(sum(other.get(key, 0) for other in others) for key in own)
+        if counts_again or conserved([*found, state]) >= conserved(found) - {state}:
             found.append(state)
     return found[::-1]
 

@@ -106,8 +106,10 @@ def _match(model: Model, written: list[sp.Expr], sizes: _Sizes) -> list[Flow]:
         or any(part.is_Symbol or part.has(sp.exp) for part in subtracted(bracket))
     )
     table: dict[sp.Expr, dict[str, sp.Expr]] = defaultdict(dict)
-    for name, expr in zip(model.names, written, strict=True):
-        for term in split(expr, varying, whole):
+    used = {symbol.name for symbol in model.rhs.free_symbols}
+    equations = dict(zip(model.names, written, strict=True))
+    for name in sorted(equations, key=lambda name: name not in used):  # running totals come last
+        for term in split(equations[name], varying, whole):
             row = table[term.part]
             row[name] = sp.Add(row.get(name, 0), *multiplied_out(term.coefficient))
     return [flow for part, row in table.items() for flow in _match_row(part, row, sizes)]

@@ -59,13 +59,14 @@ class Gains:
     def payers(self, gain: Term, target: sp.Symbol) -> set[sp.Symbol]:
         """Find the states that lose a gain: by the same rate constant, or a number as large."""
 
-        def pays(losses: list[sp.Expr]) -> bool:
+        def pays(state: sp.Symbol) -> bool:
+            losses = [t.coefficient for t in self.losses(state, gain) if t.pool == gain.pool]
             if gain.coefficient.is_number:
                 return bool(sp.Add(gain.coefficient, *(c for c in losses if c.is_number)) <= 0)
             return any(gain.coefficient.free_symbols & loss.free_symbols for loss in losses)
 
         others = () if (target, gain) in self.from_outside else gain.carriers - {target}
-        return {s for s in others if pays([loss.coefficient for loss in self.losses(s, gain)])}
+        return set(filter(pays, others))
 
     def sources(self, gain: Term, target: sp.Symbol) -> set[sp.Symbol]:
         """Find the states that a contact uses up to make a gain, as S is in ``beta*S*I``."""

@@ -113,14 +113,13 @@ class System:
         return f"the negative value of {names(negative)}" if negative else "the signs of the terms"
 
     def _unguarded(self, rate: sp.Expr) -> sp.Expr:
-        """Read ``max(0, I)`` as ``I``, which it is, and which has a derivative at zero."""
-        return rate.xreplace(
-            {
-                guard: sp.Max(*guard.args[1:])
-                for guard in rate.atoms(sp.Max)
-                if guard.args[0] == 0 and evident_sign(guard.args[1].xreplace(self.values)) == 1
-            }
-        )
+        """Read ``max(0, I)`` and ``abs(I)`` as ``I``, which has a derivative at zero."""
+        plain = {}
+        for guard in rate.atoms(sp.Max):
+            signs = {part: evident_sign(part.xreplace(self.values)) for part in guard.args}
+            if 1 in signs.values():
+                plain[guard] = sp.Max(*(part for part in signs if signs[part] not in (0, -1)))
+        return rate.xreplace(plain)
 
     def _settle_conditions(self) -> set[sp.Symbol]:
         """Decide the conditions that hold only parameters, and give those parameters."""

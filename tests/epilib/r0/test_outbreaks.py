@@ -101,6 +101,19 @@ def test_a_class_that_is_never_refilled_does_not_make_an_outbreak():
     assert result.outbreak is None
 
 
+def test_cumulative_cases_are_no_part_of_the_population():
+    equations = "S' = -b*S*I; C' = b*S*I; I' = b*S*I - I"
+    given = model(equations, "b=.003", initial={"S": 999, "C": 50, "I": 1})
+    assert epilib.next_generation(given).value == pytest.approx(3)
+
+
+def test_the_final_state_waits_for_those_in_hospital():
+    equations = "S' = -S*I - v*S; V' = v*S; I' = S*I - I/2; H' = I/2 - H/500; R' = H/500"
+    start = {"S": 0.99, "V": 0, "I": 0.01, "H": 0, "R": 0}
+    final = epilib.analyze(model(equations, "v=.05", initial=start)).outbreak.final
+    assert final["R"] + final["V"] == pytest.approx(1)
+
+
 def test_two_outcomes_leave_the_indices():
     equations = "S' = -b*S*I/N; I' = b*S*I/N - (g + a)*I; R' = g*I; D' = a*I"
     given = model(equations, "b=.5 g=.2 a=.05 N=1000", disease_free={"S": "N"})

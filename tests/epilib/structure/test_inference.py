@@ -90,6 +90,11 @@ def test_one_term_may_hold_both_infection_and_recovery(r0):
     assert reading(given) == ("I", pytest.approx(r0))
 
 
+def test_a_bite_is_no_move_when_the_rates_are_numbers():
+    given = model("x' = 0.5*y*(1 - x) - x; y' = 0.9*x*(1 - y) - 0.6*abs(y)")
+    assert reading(given) == ("x y", pytest.approx(0.75**0.5))
+
+
 def test_growth_in_a_reservoir_is_a_transition_at_any_rate():
     given = model("S' = 1 - S*B - S; I' = S*B - 2*I; B' = x*I + (n - d)*B", "x=1 n=0 d=1")
     for n in (0.5, 0.99):

@@ -1,0 +1,69 @@
+"""R0 and the equilibria of models with delays, against closed forms and long simulations."""
+
+import math
+
+import pytest
+
+import epilib
+from epilib import Model, ModelError
+
+VALUES = {"b": 0.5, "g": 0.2, "w": 10}
+IMMUNITY = "S' = -b*S*I + g*I(t - w); I' = b*S*I - g*I"
+START = {"S": 0.99, "I": 0.01}
+
+
+def endemic(model):
+    (point,) = epilib.equilibria(model).endemic
+    return point
+
+
+def test_a_total_counts_those_in_transit():
+    model = Model(IMMUNITY, VALUES, initial=START, history={"I": 0})
+    assert epilib.next_generation(model).value == pytest.approx(2.5)
+    for form in (model, model.without_delay()):
+        assert dict(endemic(form).state) == pytest.approx({"S": 0.4, "I": 0.6 / (1 + 2)})
+    assert any("stability" in note for note in epilib.equilibria(model.without_delay()).warnings)
+
+
+@pytest.mark.parametrize("history", [{}, {"I": "0.01*exp(t/4)"}])
+def test_the_history_sets_the_total_at_which_a_simulation_settles(history):
+    model = Model(IMMUNITY, VALUES | {"w": 4}, initial=START, history=history)
+    point = endemic(model)
+    assert point.stability == "stable"
+    assert epilib.simulate(model, 300, rtol=1e-8).final == pytest.approx(
+        dict(point.state), rel=1e-5
+    )
+
+
+def test_a_compartment_that_is_left_after_a_fixed_time():
+    equations = IMMUNITY + "; R' = g*I - g*I(t - w)"
+    model = Model(equations, VALUES, initial=START | {"R": 0}, history={"I": 0})
+    assert dict(endemic(model).state) == pytest.approx({"S": 0.4, "I": 0.2, "R": 0.4})
+    assert endemic(model).stability == "stable"
+    unfitting = epilib.equilibria(model.replace(history={}))
+    assert any("simulation will differ" in note for note in unfitting.warnings)
+
+
+def test_fixed_latent_and_infectious_periods():
+    equations = "c = b*S*I; S' = -c; E' = c - c(t - h); I' = c(t - h) - c(t - h - w)"
+    model = Model(equations, {"b": 0.3, "h": 2, "w": 7}, disease_free={"S": 1})
+    assert epilib.next_generation(model).value == pytest.approx(0.3 * 7)
+
+
+def test_a_fixed_infectious_period_with_deaths():
+    equations = "c = b*S*I; S' = m - c - m*S; I' = c - exp(-m*w)*c(t - w) - m*I"
+    model = Model(equations, {"b": 0.3, "m": 0.02, "w": 7})
+    assert epilib.next_generation(model).value == pytest.approx(15 * (1 - math.exp(-0.14)))
+
+
+def test_a_long_immunity_makes_the_endemic_state_unstable():
+    model = Model(IMMUNITY, {"b": 2, "g": 1, "w": 20}, initial=START, history={"I": 0})
+    result = epilib.analyze(model)
+    assert result.equilibria.endemic[0].stability == "unstable"
+    assert result.invasion is result.centre_manifold is None
+    assert set(result.routh_hurwitz) == {None}
+
+
+def test_a_constraint_that_forgets_those_in_transit_is_refused():
+    with pytest.raises(ModelError, match="in transit"):
+        epilib.next_generation(Model(IMMUNITY, VALUES, constraints=["S + I = 1"]))
