@@ -37,7 +37,8 @@ def remarks(claim: Claim, claims: Mapping[str, Claim]) -> list[str]:
     if claim.cause:
         first = claims[claim.cause]
         source = "" if first.source == claim.source else f"{first.title}, "
-        found.append(f"**Cause.** The slip in {source}{first.where.rstrip('.')}.")
+        place = f"{source}{first.where.rstrip('.')}"
+        found.append(f"**Cause.** It inherits the slip in {place}: {first.about.rstrip('.')}.")
     if claim.consequence:
         found.append(f"**Consequence.** {claim.consequence}")
     if claim.weight == "extraction":
