@@ -24,12 +24,6 @@ def rational(value: Real, digits: int = 50) -> sp.Rational:
     return sp.Rational(mp.nstr(value, digits))
 
 
-def fraction(value: Real) -> Real:
-    """Give the exact fraction that a number is, in sympy's field of rationals."""
-    mantissa, exponent = mp.frexp(value)
-    return sp.QQ(int(mp.ldexp(mantissa, mp.prec))) * sp.QQ(2) ** (exponent - mp.prec)
-
-
 def is_finite(values: Array) -> bool:
     """Say whether no entry is NaN."""
     return all(map(mp.isfinite, values.flat))

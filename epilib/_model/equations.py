@@ -189,10 +189,7 @@ def read_equations(
     places: Places,
     changing: Collection[str] = (),
 ) -> Equations:
-    """Read the equations and flows. A name set equal to a plain number is one more parameter.
-
-    In a lagged named quantity, the parameters in `changing` are lagged as the states are.
-    """
+    """Read the equations and flows. A name set equal to a plain number is one more parameter."""
     statements = list(_statements(texts, places))
     found = _first_statements(statements, parameters)
     quantities = {name: s for name, s in found.items() if s.kind == "quantity"}
@@ -212,8 +209,8 @@ def read_equations(
     named: dict[str, Built] = {}
     constants = {}
     bare = {name: Built(sp.Symbol(name)) for name in quantities}
-    scope = Scope(frozenset([*found, *parameters]), named, (*states, *changing))
-    as_written = Scope(scope.own, bare, (*scope.varying, *(bare.keys() - ALWAYS_FUNCTIONS)))
+    scope = Scope(frozenset([*found, *parameters]), named, states, changing)
+    as_written = Scope(scope.own, bare, (*states, *(bare.keys() - ALWAYS_FUNCTIONS)))
     for name in _in_order(quantities):
         with at(found[name].place):
             named[name] = build(found[name].tree, scope)

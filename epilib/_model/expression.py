@@ -92,11 +92,15 @@ class Built(NamedTuple):
 
 
 class Scope(NamedTuple):
-    """The user's `own` names, the `named` quantities, and the names that have a past."""
+    """The user's `own` names, the `named` quantities, and the `varying` names that take a lag.
+
+    A lagged named quantity also lags the parameters in `changing`.
+    """
 
     own: frozenset[str]
     named: Mapping[str, Built]
     varying: Collection[str] = ()
+    changing: Collection[str] = ()
 
 
 def parse(text: str) -> sp.Expr:
@@ -159,7 +163,8 @@ def _lagged(name: str, arguments: list[sp.Expr], scope: Scope) -> Built | None:
     if name not in scope.named or name in ALWAYS_FUNCTIONS:
         return None
     now = scope.named[name]
-    then = {sp.Symbol(x): sp.Function(x)(time) for x in scope.varying} | {TIME: time}
+    then = {sp.Symbol(x): sp.Function(x)(time) for x in (*scope.varying, *scope.changing)}
+    then[TIME] = time
     return now._replace(expr=now.expr.xreplace(then)) if now.expr.has(*then) else None
 
 

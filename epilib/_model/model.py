@@ -2,7 +2,7 @@
 
 import copy
 import dataclasses
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from functools import cached_property
 from types import MappingProxyType
 from typing import Any, NamedTuple, NoReturn
@@ -20,7 +20,7 @@ from epilib._model.names import Places, at, not_among
 from epilib._model.numeric import jacobian
 from epilib._model.positivity import leaking_states
 from epilib._model.printer import as_input
-from epilib._model.syntax import read
+from epilib._model.syntax import Node, read
 from epilib._model.text import plain
 from epilib._typeset.latex import latex
 from epilib._typeset.line_breaks import aligned
@@ -125,10 +125,16 @@ class Model:
         }
         self._read(given, Places())
 
-    def _read(self, given: Mapping[str, Any], places: Places, notes: tuple[str, ...] = ()) -> None:
+    def _read(
+        self,
+        given: Mapping[str, Any],
+        places: Places,
+        notes: tuple[str, ...] = (),
+        changing: Collection[str] = (),
+    ) -> None:
         given = sections.tidy(given, places)
         names = sections.read_parameters(given["parameters"], (), places)
-        equations = read_equations(given, names, places)
+        equations = read_equations(given, names, places, changing)
         # Only now is it known whether `pi` in a value is the constant.
         parameters = sections.read_parameters(given["parameters"], equations.scope.own, places)
         self.__dict__.update(
@@ -153,7 +159,9 @@ class Model:
             if expr.has(*changing):
                 raise ModelError(f"{what} must be a constant, but an event changes it")
 
-        solved = [(self._where(name), rate) for name, rate in self._equations.rates.items()]
+        solved = [
+            (self._sections.where(name), rate) for name, rate in self._equations.rates.items()
+        ]
         for count, event in enumerate(self.events, 1):
             with at(place := self._places.key(f"event {count}")):
                 for time in event.at:
@@ -167,8 +175,8 @@ class Model:
                 for term, _, delay in lags_in([formula]):
                     require_time(delay, f"the delay in `{term}`")
 
-    def _where(self, name: str) -> str:
-        return self._sections.where(name)
+    def _trees(self) -> list[tuple[str, Node]]:
+        return self._equations.trees + self._sections.trees
 
     def _changed(self, **attributes: object) -> "Model":
         model = copy.copy(self)
@@ -264,7 +272,7 @@ class Model:
     @cached_property
     def warnings(self) -> tuple[str, ...]:
         """Likely slips, flows that can drive a state negative, and what was assumed."""
-        trees = self._equations.trees + self._sections.trees
+        trees, where = self._trees(), self._sections.where
         used = {name for _, tree in trees for name in tree.mentions()}
         found = [*self._notes, *doubts(trees, self._equations, self._parameters)]
         found += [
@@ -273,8 +281,8 @@ class Model:
             if name not in used
         ]
         found += [
-            f"{self._where(name)}: `{as_input(test)}` tests for a single instant, which adds "
-            "nothing to a solution; a sudden change is an event"
+            f"{where(name)}: `{as_input(test)}` tests for a single instant, which adds nothing to "
+            "a solution; a sudden change is an event"
             for name, rate in self._equations.rates.items()
             for test in instants(rate, [TIME])
             if not test.has(*self.states, AppliedUndef)
@@ -283,7 +291,7 @@ class Model:
         rates = [rate.xreplace(values) for rate in self.rhs]
         constraints = [constraint.xreplace(values) for constraint in self.constraints]
         found += [
-            f"{self._where(state.name)}: a flow can drive {state} negative, since d{state}/dt "
+            f"{where(state.name)}: a flow can drive {state} negative, since d{state}/dt "
             f"can be below zero when {state} = 0 and no other state is negative"
             for state in leaking_states(self.states, rates, constraints)
         ]
@@ -385,18 +393,11 @@ class Model:
         -------
         Model
         """
-        arguments, inline = self._arguments()
-        model = Model(**(arguments | changes))
+        given, inline = arguments(self)
+        model = Model(**(given | changes))
         if model.rhs == self.rhs:
             model.__dict__["_lagged_rhs"] = self._lagged_rhs
         return model.with_parameters(**{n: v for n, v in inline.items() if n in model.parameters})
-
-    def _arguments(self) -> tuple[dict[str, Any], dict[str, sp.Expr]]:
-        """Give the arguments that make this model, and changes to values typed in its equations."""
-        inline = self._equations.constants
-        outside = {name: v for name, v in self._parameters.items() if name not in inline}
-        changed = {n: self._parameters[n] for n in inline if self._parameters[n] != inline[n]}
-        return self._given | {"parameters": outside}, changed
 
     def without_delay(self) -> "Model":
         """Put ``X`` for each ``X(t - h)``, which keeps the equilibria but not their stability.
@@ -467,7 +468,10 @@ def parts(model: Model) -> sections.Sections:
 
 def arguments(model: Model) -> tuple[dict[str, Any], dict[str, sp.Expr]]:
     """Give the arguments that make a model, and changes to values typed in its equations."""
-    return model._arguments()
+    inline, values = model._equations.constants, model._parameters
+    outside = {name: value for name, value in values.items() if name not in inline}
+    changed = {name: values[name] for name in inline if values[name] != inline[name]}
+    return model._given | {"parameters": outside}, changed
 
 
 def lagged_rhs(model: Model) -> sp.ImmutableMatrix:
@@ -478,19 +482,12 @@ def lagged_rhs(model: Model) -> sp.ImmutableMatrix:
 def with_changing_parameters(model: Model) -> Model:
     """Read a model again so that a lagged quantity also lags the parameters that events set."""
     changing = [name for event in model.events for name in event.set if name in model.parameters]
-    if not changing:
+    nodes = (node for _, tree in model._trees() for node in tree.walk())
+    if not (changing and any(n.kind == "call" and n.value in model.definitions for n in nodes)):
         return model
-    equations = read_equations(
-        model._given, model._arguments()[0]["parameters"], model._places, changing
-    )
     again = Model.__new__(Model)
-    again.__dict__.update(
-        _given=model._given,
-        _parameters=model._parameters,
-        _equations=equations,
-        _sections=sections.read_sections(model._given, equations, model._places),
-    )
-    return again
+    again._read(model._given, model._places, changing=changing)
+    return again._changed(_parameters=model._parameters)
 
 
 def with_note(model: Model, note: str) -> Model:

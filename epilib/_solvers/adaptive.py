@@ -254,7 +254,7 @@ class Integrator:
                 )
             self.floor[i] = _BLUR_FLOOR * blur[j] * size[j]
         # LSODA can miss stiffness when it starts on a solution that is already smooth.
-        if not solver.njev and (self.times[-1] - self.t) / pace * solver.nfev > _ENDLESS:
+        if not solver.njev and (self.times[-1] - self.t) / pace * self.spent > _ENDLESS:
             self.stiff = fastest * pace > _STIFF
         # Radau is slow on a solution that keeps changing, so LSODA gets another turn.
         return self.stiff or bool(blurred.size) or isinstance(solver, scipy.integrate.Radau)

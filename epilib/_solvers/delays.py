@@ -75,7 +75,7 @@ class Past:
         self._asked = (math.nan, [])
         if (old := bisect.bisect_left(self._ends, t - self.delays[-1]) - 1) > _SPARE_STEPS:
             del self._ends[:old], self._steps[:old]
-        now = list(map(float, coordinates.state(solver.y)))
+        now = coordinates.floats(solver.y[:, None])[0]
         returns = []
         for k, (place, delay, _) in enumerate(self.terms):
             direction, extreme, when = self._turns.get(k, (1, now[place], t))
@@ -99,4 +99,5 @@ class Past:
             return history(then) if callable(history) else history
         then = min(then, self._ends[-1])  # only a first guess at a step size looks further ahead
         coordinates, curve = self._steps[bisect.bisect_left(self._ends, then)]
-        return coordinates.state(curve(then - coordinates.t))[place]
+        z = curve(then - coordinates.t)
+        return (z if coordinates.is_the_state else coordinates.state(z))[place]

@@ -12,18 +12,19 @@ from epilib._solvers.coordinates import NUDGE, SIGNED, Coordinates
 from epilib._solvers.trajectory import Floats
 
 RUNAWAY = 1e8  # a state whose rate per head is this many times 1/t is leaving in finite time
+_LAST_DIGITS = 1e-14  # an error this small beside its own rate cannot add up to much
 _HUGE = 1e290  # and one of this size is leaving the floats
 _AT_PEAK = 0.99  # a state that is blowing up is at least this near to its peak
 
 
 def rounding(coordinates: Coordinates, s: float, z: Floats) -> float:
     """Measure the rounding error of the rates, in tolerances per unit of time."""
-    error = np.subtract(coordinates.slope(s, z, False), coordinates.slope(s, z, True))
-    known = (
-        np.abs(z) * coordinates.rtol >= coordinates.atol
-    )  # a state that is filling has no size yet
+    slope = np.array(coordinates.slope(s, z, True))
+    error = np.abs(coordinates.slope(s, z, False) - slope)
+    known = np.abs(z) * coordinates.rtol >= coordinates.atol  # a filling state has no size yet
+    counts = (known | ~coordinates.plain) & (error > _LAST_DIGITS * np.abs(slope))
     tolerance = coordinates.atol + coordinates.rtol * np.abs(z)
-    return float(np.max(np.abs(error) / tolerance, where=known | ~coordinates.plain, initial=0))
+    return float(np.max(error / tolerance, where=counts, initial=0))
 
 
 def safe_step(coordinates: Coordinates) -> float:

@@ -71,7 +71,7 @@ class Switches:
             ):
                 raise SolverError(
                     f"{excerpt(as_input(self._switches[k]))} switches back and forth without end "
-                    f"at t = {t:.6g}, so the model has no ordinary solution past that time. If "
+                    f"at t = {t:.6g}, and the solver cannot pass that time. If "
                     "the state is meant to stay at this threshold, say how: by a smooth switch "
                     "such as tanh, or by events with separate thresholds for on and off."
                 )

@@ -69,8 +69,8 @@ def _in_place(program: Program, constants: Mapping[str, Any], y: Floats) -> Call
 
 
 def _writing(function: Callable[..., Any], operands: list[Any], out: Floats) -> Callable[[], Any]:
-    if isinstance(function, np.ufunc):
-        return functools.partial(function, *operands, out=out)
+    if isinstance(function, np.ufunc) and function not in (np.minimum, np.maximum):
+        return functools.partial(function, *operands, out)  # quicker than by keyword
     return lambda: np.copyto(out, function(*operands))
 
 

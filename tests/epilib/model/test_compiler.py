@@ -7,7 +7,6 @@ import pytest
 import sympy as sp
 
 from epilib import Model
-from epilib._algebra.precise import fraction
 from epilib._model.compiler import Evaluator, Program
 from epilib._model.functions import ARRAY, ELEMENTARY, FLOAT, PRECISE, mp
 from epilib._model.numeric import compile_function, jacobian
@@ -64,8 +63,3 @@ def test_a_compiled_function_keeps_the_form_of_its_expressions():
 def test_a_minimum_of_arrays_and_numbers():
     treated = Model("I' = I - min(k*I, c*H)\nH' = 1 - min(k*I, c*H, 2) - I", {"k": 1, "c": 2})
     assert ["drive H negative" in warning for warning in treated.warnings] == [True]
-
-
-@pytest.mark.parametrize("value", [0, -0.375, 3e40, 2.0**-300])
-def test_a_number_is_an_exact_fraction(value):
-    assert fraction(value) == sp.QQ(*value.as_integer_ratio())
