@@ -13,7 +13,7 @@ from epilib._model.errors import ModelError
 from epilib._model.model import Model
 from epilib._model.names import Places, at, not_among
 from epilib._model.sections import LISTS, TABLES, TEXTS
-from epilib._model.text import decode, encoding_of, excerpt, plain
+from epilib._model.text import decode, encoding_of, excerpt, is_xml, plain
 
 _KEYS = (*TEXTS, *LISTS, *TABLES, "events")
 _ENTRY = re.compile(r"""\s*("[^"]*"|'[^']*'|[^\s=#"'\[{]+)\s*=\s*(.*)""")
@@ -30,7 +30,7 @@ def load(path: str | os.PathLike[str]) -> Model:
     Parameters
     ----------
     path : path-like
-        A TOML file with ``equations`` or ``flows``, and ``[parameters]``.
+        A TOML file with ``equations`` or ``flows``, and ``[parameters]``, or an SBML file.
 
     Returns
     -------
@@ -66,6 +66,13 @@ def _read_bytes(data: bytes, file: str) -> Model:
 
 
 def _read_text(text: str, file: str, notes: tuple[str, ...]) -> Model:
+    model = Model.__new__(Model)
+    if is_xml(text):
+        from epilib._model.sbml_read import read_sbml  # it needs the sbml extra
+
+        given, places, assumed = read_sbml(text, file)
+        model._read(given, places, notes + assumed)
+        return model
     text, places = _as_toml(text, file)
     given = _parse(text, file)
     for key, value in given.items():
@@ -76,7 +83,6 @@ def _read_text(text: str, file: str, notes: tuple[str, ...]) -> Model:
                 raise ModelError(f"unknown key: {not_among(key, _KEYS, 'a key of a model file')}")
     if given.keys().isdisjoint(BLOCKS):
         raise ModelError(f'{file}: there are no equations; add equations = """ ... """ at the top')
-    model = Model.__new__(Model)
     model._read(given, places, notes)
     return model
 

@@ -56,6 +56,11 @@ def decode(data: bytes) -> str:
     return re.sub("\r+\n|\r", "\n", text).lstrip("\ufeff").rstrip("\x1a")
 
 
+def is_xml(text: str) -> bool:
+    """Say whether a file's text is XML, as SBML is. No model file starts with ``<``."""
+    return text.lstrip().startswith("<")
+
+
 def plain(text: str) -> str:
     """Replace typographic minus signs, dots, primes, superscripts and letter variants."""
     text = _SUPERSCRIPT.sub(r"^(\g<0>)", text.translate(_PLAIN))
