@@ -7,7 +7,7 @@ is the case in which a divisor vanishes. Spurious ones fall out when roots are s
 
 import math
 from collections.abc import Collection, Iterator, Sequence
-from functools import cached_property
+from functools import cache, cached_property
 from typing import NamedTuple
 
 from epilib._algebra.precise import NEGLIGIBLE, Real, mp
@@ -37,6 +37,7 @@ class _Factor:
     def __init__(self, poly: Poly) -> None:
         self.poly = poly
         self.unknowns = frozenset(unknowns_in(poly))
+        self.degree = int(poly.total_degree())
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, _Factor) and self.poly == other.poly
@@ -79,7 +80,7 @@ class Elimination:
     def _cases(
         self, system: list[_Equation], unknowns: frozenset[int], nonzero: frozenset[_Factor]
     ) -> Iterator[list[Step]]:
-        self.ring.work.add(500 * (len(system) + 1))
+        self.ring.work.add(300 * (len(system) + 1))
         system = [
             tuple(f for f in equation if f.unknowns & unknowns and f not in nonzero)
             for equation in dict.fromkeys(system)
@@ -104,6 +105,7 @@ class Elimination:
     def _eliminate(
         self, system: list[_Factor], unknowns: frozenset[int], nonzero: frozenset[_Factor]
     ) -> Iterator[list[Step]]:
+        self.ring.work.add(100 * sum(len(factor.unknowns) for factor in system))
         pivot, unknown = _best_pivot(system, unknowns - {self.last})
         others = [factor for factor in system if factor is not pivot]
         kept: list[_Equation] = [(f,) for f in others if unknown not in f.unknowns]
@@ -151,21 +153,20 @@ def _best_pivot(system: Sequence[_Factor], unknowns: Collection[int]) -> tuple[_
         for unknown in factor.unknowns.intersection(unknowns):
             holding.setdefault(unknown, []).append(factor)
 
-    def growth(choice: tuple[_Factor, int]) -> int:
-        pivot, unknown = choice
-        rest, slope = pivot.lengths[unknown]
-        degree, cost = int(pivot.poly.total_degree()), 0
+    @cache
+    def growth(unknown: int, rest: int, slope: int, degree: int) -> int:
+        """Weigh what a pivot with so many terms would make of all equations but itself."""
+        cost = rest + slope - 2 * rest * slope * degree
         for other in holding[unknown]:
-            if other is not pivot:
-                lengths = other.lengths[unknown]
-                top = len(lengths) - 1
-                made = sum(count * rest**k * slope ** (top - k) for k, count in enumerate(lengths))
-                cost += made * degree**top - len(other.poly)
+            lengths = other.lengths[unknown]
+            top = len(lengths) - 1
+            made = sum(count * rest**k * slope ** (top - k) for k, count in enumerate(lengths))
+            cost += made * degree**top - len(other.poly)
         return cost
 
     linear = [(f, i) for f in system for i in f.lengths if i in holding and len(f.lengths[i]) == 2]
     if linear:
-        return min(linear, key=growth)
+        return min(linear, key=lambda p: growth(p[1], *p[0].lengths[p[1]], p[0].degree))
     degrees = {i: [len(f.lengths[i]) - 1 for f in holding[i]] for i in sorted(holding)}
     unknown = min(degrees, key=lambda i: sum(degrees[i]) - min(degrees[i]))
     return min(holding[unknown], key=lambda f: len(f.lengths[unknown])), unknown

@@ -84,7 +84,7 @@ class Polynomials:
         return Face([poly for poly in equations if poly], functions, symbols)
 
     def _varies(self, expr: sp.Expr) -> bool:
-        return not self._unknowns.isdisjoint(expr.free_symbols)
+        return expr in self._unknowns or any(map(self._varies, expr.args))
 
     def _new(self, meaning: sp.Expr) -> sp.Symbol:
         self.symbols.append(sp.Symbol(f"#{len(self.symbols)}"))
@@ -145,8 +145,9 @@ class Polynomials:
             return self._rewrite(expr)
         kinds: dict[tuple[bool, bool, int | None], list[sp.Expr]] = {}
         for term in expr.args:
-            is_linear = term.as_independent(*self._unknowns)[1].is_Symbol
-            kinds.setdefault((self._varies(term), is_linear, evident_sign(term)), []).append(term)
+            varying = list(filter(self._varies, sp.Mul.make_args(term)))
+            is_linear = len(varying) == 1 and varying[0].is_Symbol
+            kinds.setdefault((bool(varying), is_linear, evident_sign(term)), []).append(term)
         return sp.Add(
             *(
                 sign * self._name(sign * sp.Add(*terms))

@@ -1,6 +1,6 @@
 """Rates that come in pieces: min, max, conditions and whole parts."""
 
-from collections.abc import Collection, Iterable
+from functools import lru_cache
 
 import sympy as sp
 from sympy.core.relational import Relational
@@ -13,7 +13,8 @@ def pieces(switch: sp.Expr) -> list[sp.Expr]:
     return [piece.expr if switch.is_Piecewise else piece for piece in switch.args]
 
 
-def jumps(rates: Iterable[sp.Expr], states: Collection[sp.Symbol]) -> list[sp.Basic]:
+@lru_cache(maxsize=64)
+def jumps(rates: tuple[sp.Expr, ...], states: tuple[sp.Symbol, ...]) -> list[sp.Basic]:
     """List the conditions and whole parts at which rates may jump as the states change."""
     found = sp.Tuple(*rates).atoms(Relational, sp.floor)
     return sorted((jump for jump in found if jump.has(*states)), key=str)
