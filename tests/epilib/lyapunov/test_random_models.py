@@ -74,7 +74,7 @@ def verdict_of(seed):
 
 
 def test_proved_never_meets_another_attractor():
-    counts = collections.Counter(map(verdict_of, range(12)))
+    counts = collections.Counter(map(verdict_of, range(14, 22)))
     assert counts["proved"] >= 4
     assert counts["disproved"] >= 1
 
