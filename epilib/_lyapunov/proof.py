@@ -186,14 +186,14 @@ class Writer:
 
     def _comparison(self, bound: Bound) -> Relation:
         total = self._total(bound.total)
-        total = _filled("(%s)", r"\left(%s\right)", total) if bound.total.is_Add else total
+        total = _filled("(%s)", r"\left(%s\right)", total) if not bound.total.is_Atom else total
         parts = self._constant(bound.supply), _grouped(self._constant(bound.loss)), total
         right = _filled("%s - %s*%s", r"%s - %s \, %s", *parts)
         return _line(_filled("%s'", "%s'", total), "<=" if bound.is_upper else ">=", right)
 
     def _total(self, total: sp.Expr) -> Written:
         """Write a sum of states in the model's order."""
-        members = [x for x in self.region.rates if total.has(x)]
+        members = [total.diff(x) * x for x in self.region.rates if total.has(x)]
         form = " + ".join(["%s"] * len(members))
         return _filled(form, form, *members)
 

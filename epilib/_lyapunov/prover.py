@@ -10,7 +10,7 @@ import sympy as sp
 from epilib._algebra.precise import rational
 from epilib._algebra.symbolic import factorisation
 from epilib._algebra.work import TooLargeError
-from epilib._equilibria.equilibria import all_solutions
+from epilib._equilibria.steady_states import all_solutions
 from epilib._lyapunov.check import Certificate, Proof, Table, check
 from epilib._lyapunov.search import Search
 from epilib._lyapunov.setting import eliminations, margin_of, with_region

@@ -110,25 +110,33 @@ class Region:
         return filled
 
     def bound(self, total: sp.Expr, is_upper: bool) -> Bound:
-        """Compare a sum of states with a linear equation, within the bounds that came before."""
-        members = total.free_symbols
-        require(members <= self.rates.keys() and total == sum(members), f"{total} is not a total")
+        """Compare a weighted sum of states with a linear equation, within the earlier bounds."""
+        weights = {x: total.diff(x) for x in self.rates if total.has(x)}
+        is_sum = total == sum(weight * x for x, weight in weights.items())
+        require(is_sum and all(w.is_Rational and w > 0 for w in weights.values()), "not a total")
         rate, side = self.rate_of(total), 1 if is_upper else -1
+        parts = parts_of(rate, self.rates)
+        for x in (
+            x for x in weights if is_upper and x not in self.caps and {x, x**2} <= set(parts)
+        ):
+            if self.signs.here(parts[x]) == 1 and self.signs.here(parts[x**2]) == -1:
+                # Logistic growth lies below its tangent at the capacity.
+                rate -= parts[x**2] * (x + parts[x] / parts[x**2]) ** 2
         linear = {part: c for part, c in parts_of(rate, self.rates).items() if part.is_Atom}
         rest = sp.Add(*(c * part for part, c in linear.items())) - rate
         require(self.is_nonnegative(side * rest), f"{total} obeys no linear inequality")
         supply = linear.pop(sp.S.One, sp.S.Zero)
         require(self.signs.here(supply) in ((0, 1) if is_upper else (1,)), f"{total} has no supply")
-        slopes = dict.fromkeys(sorted(members, key=str), sp.S.Zero) | linear
+        slopes = dict.fromkeys(weights, sp.S.Zero) | linear
         signs = {state: self.signs.here(slope) for state, slope in slopes.items()}
-        losses = [-slopes[x] for x in slopes if x in members and signs[x] == -1]
+        losses = [-slopes[x] / weight for x, weight in weights.items() if signs[x] == -1]
         require(losses and None not in signs.values(), f"{total} was not shown to decay")
         loss = self._extreme(losses, side)
         for state, slope in slopes.items():
             if is_upper and signs[state] != -1:
                 require(state in self.caps, f"{total} is fed by {state}, which has no bound")
-                supply += (slope + loss * int(state in members)) * self.caps[state]
-            require(is_upper or state in members or signs[state] != -1, f"{state} drains {total}")
+                supply += (slope + loss * weights.get(state, 0)) * self.caps[state]
+            require(is_upper or state in weights or signs[state] != -1, f"{state} drains {total}")
         return Bound(total, is_upper, supply, loss)
 
     def _extreme(self, losses: Sequence[sp.Expr], side: int) -> sp.Expr:
@@ -145,7 +153,7 @@ class Region:
         if bound.is_upper:
             members = bound.total.free_symbols
             new = members if len(members) == 1 else members - self.caps.keys()
-            self.caps |= dict.fromkeys(new, bound.level)
+            self.caps |= {x: bound.level / bound.total.diff(x) for x in new}
 
     def slacks(self) -> list[sp.Expr]:
         """List differences that are non-negative within the bounds."""

@@ -5,14 +5,18 @@ import itertools
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
 
+import scipy
 import sympy as sp
 
 from epilib._lyapunov.check import Certificate, Table, region_of
 from epilib._lyapunov.region import Region, denominators, parts_of
-from epilib._lyapunov.signs import RejectedError, is_zero, slopes_of
+from epilib._lyapunov.signs import RejectedError, is_zero, require, slopes_of
 from epilib._model.positivity import evident_sign
 
 _MOST_ELIMINATIONS = 3
+_DECAY = (
+    0.1  # of each state in a weighted total, against its largest flow: enough to survive rounding
+)
 _INSIDE = 1e-6  # an equilibrium nearer than this to a limit may be on it
 
 
@@ -94,7 +98,26 @@ def with_region(
                     _add_if_useful(region, total, is_upper, claim)
         if len(region.bounds) == count:
             break
+    if region.caps.keys() != set(states):
+        with contextlib.suppress(RejectedError):
+            region.add(region.bound(_weighted_total(region, values), is_upper=True))
+    require(region.caps.keys() == set(states), "no bounded region that attracts was found")
     return replace(claim, totals=tuple(bound[:2] for bound in region.bounds)), region
+
+
+def _weighted_total(region: Region, values: Table) -> sp.Expr:
+    """Weigh the states so that, at the values, no term adds to their sum and each state decays."""
+    parts = [parts_of(rate, region.rates) for rate in region.rates.values()]
+    varying = list(dict.fromkeys(part for own in parts for part in own if part != 1))
+    rows = [[float(own.get(part, sp.S.Zero).xreplace(values)) for own in parts] for part in varying]
+    tops = [
+        -_DECAY * max(map(abs, row)) * part.is_Symbol
+        for part, row in zip(varying, rows, strict=True)
+    ]
+    found = scipy.optimize.linprog([1] * len(parts), rows or None, tops or None, bounds=(1, None))
+    require(found.success, "no total decays")
+    weights = (sp.Rational(weight).limit_denominator(1000) for weight in found.x)
+    return sp.Add(*map(sp.Mul, weights, region.rates))
 
 
 def _with_donors(region: Region) -> Iterator[sp.Expr]:

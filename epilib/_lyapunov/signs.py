@@ -14,7 +14,10 @@ from epilib._model.positivity import evident_sign
 
 _RADIUS = 1e-11  # of the box round an equilibrium: wide for its rounding, narrow for signs
 _ROUNDING = 1e-15  # of a constant such as ln 2, found to 30 digits and held as a float
-_MOST_REWRITTEN, _KEPT = 40, 6  # terms in a sum to rewrite; forms of it kept after each step
+_MOST_REWRITTEN, _KEPT = (
+    24,
+    6,
+)  # terms in a sum that is rewritten or used; forms of it kept after each step
 _DETOURS = 3  # steps of a rewriting, beyond one for each term of the wrong sign
 
 
@@ -152,7 +155,9 @@ class Signs:
             return factor
         if (sign := self._at_values(factor)) is None:
             return factor
-        ring = ring_for([factor, *self._zeros])
+        is_constant = not factor.has(*self._box)
+        known = [zero for zero in self._zeros if not (is_constant and zero.has(*self._box))]
+        ring = ring_for([factor, *known])
 
         def terms(poly: Poly, side: int) -> list[Poly]:
             return [ring.context.from_dict({p: c}) for p, c in poly.terms() if side * c > 0]
@@ -160,8 +165,13 @@ class Signs:
         def badness(form: tuple[Poly, Poly]) -> tuple[int, int]:
             return sum(c < 0 for c in form[0].coeffs()), len(form[0])
 
-        zeros = [side * ring.fraction(zero)[0] for zero in self._zeros for side in (1, -1)]
-        pivots = [(pivot, zero) for zero in zeros for pivot in terms(zero, 1)]
+        zeros = [side * ring.fraction(zero)[0] for zero in known for side in (1, -1)]
+        pivots = [
+            (pivot, zero)
+            for zero in zeros
+            if len(zero) <= _MOST_REWRITTEN
+            for pivot in terms(zero, 1)
+        ]
         forms = [ring.fraction(sign * factor)]
         for _ in range(badness(forms[0])[0] + _DETOURS):
             forms = [

@@ -9,8 +9,7 @@ import numpy as np
 import pytest
 import sympy as sp
 
-from epilib import Model, equilibria, load
-from epilib._lyapunov.global_stability import global_stability
+from epilib import Model, equilibria, global_stability, load
 
 VALUES = {"b": 0.2, "m": 0.02, "beta": 0.3, "g": 0.2, "k": 0.3, "a": 0.03, "w": 0.05, "p": 0.3}
 VALUES |= {"h": 2, "n": 0.09, "c": 0.7}
@@ -96,6 +95,8 @@ def test_the_sir_function_is_the_classical_one():
     [
         model_of(SIR, beta=0.022),  # R0 = 1
         model_of(SEIRS, w=0),
+        model_of("I' = (beta - g)*I - beta*I^2"),
+        model_of("S' = 1 - beta*S*I - S; E' = beta*S*I + I - 2*E; I' = E - I", beta=3),
         model_of(STRAINS, beta=0.001, c=0.002),
         model_of(
             "N = S + I + R; S' = b - beta*S*I/N - m*S; I' = beta*S*I/N - (g + m + a)*I;"

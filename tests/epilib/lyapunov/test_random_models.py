@@ -10,8 +10,7 @@ import numpy as np
 import sympy as sp
 from scipy.integrate import odeint
 
-from epilib import Model, equilibria
-from epilib._lyapunov.global_stability import global_stability
+from epilib import Model, equilibria, global_stability
 
 
 def random_model(seed):
