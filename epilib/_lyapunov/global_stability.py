@@ -16,7 +16,7 @@ from epilib._lyapunov.setting import eliminations
 from epilib._lyapunov.witness import Witness, among_equilibria, on_continuum
 from epilib._model.errors import ModelError, SolverError
 from epilib._model.model import Model
-from epilib._model.sections import as_input
+from epilib._model.printer import as_input
 from epilib._r0.next_generation import next_generation
 from epilib._structure.system import System, names, system_of
 from epilib._typeset import shown

@@ -96,7 +96,7 @@ def test_the_sir_function_is_the_classical_one():
         model_of(SIR, beta=0.022),  # R0 = 1
         model_of(SEIRS, w=0),
         model_of("I' = (beta - g)*I - beta*I^2"),
-        model_of("S' = 1 - beta*S*I - S; E' = beta*S*I + I - 2*E; I' = E - I", beta=3),
+        model_of("S' = 1 - beta*S*I - S; E' = beta*S*I + h*I - 3*E; I' = E - I", beta=3),
         model_of(STRAINS, beta=0.001, c=0.002),
         model_of(
             "N = S + I + R; S' = b - beta*S*I/N - m*S; I' = beta*S*I/N - (g + m + a)*I;"
