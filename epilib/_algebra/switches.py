@@ -1,5 +1,6 @@
 """Rates that come in pieces: min, max, conditions and whole parts."""
 
+from collections.abc import Collection, Iterable
 from functools import lru_cache
 
 import sympy as sp
@@ -13,11 +14,15 @@ def pieces(switch: sp.Expr) -> list[sp.Expr]:
     return [piece.expr if switch.is_Piecewise else piece for piece in switch.args]
 
 
-@lru_cache(maxsize=64)
-def jumps(rates: tuple[sp.Expr, ...], states: tuple[sp.Symbol, ...]) -> list[sp.Basic]:
+def jumps(rates: Iterable[sp.Expr], states: Collection[sp.Symbol]) -> list[sp.Basic]:
     """List the conditions and whole parts at which rates may jump as the states change."""
-    found = sp.Tuple(*rates).atoms(Relational, sp.floor)
+    found = frozenset().union(*map(_jumps_in, rates))
     return sorted((jump for jump in found if jump.has(*states)), key=str)
+
+
+@lru_cache(maxsize=1024)
+def _jumps_in(rate: sp.Expr) -> frozenset[sp.Basic]:
+    return frozenset(rate.atoms(Relational, sp.floor))
 
 
 def is_at(jump: sp.Basic, value: Evaluator) -> bool:

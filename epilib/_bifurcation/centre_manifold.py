@@ -167,7 +167,7 @@ def reduction(
             "eigenvalue with all others stable (as in an outbreak model with no renewal of "
             "susceptibles, or when two strains tie)"
         )
-    if any(is_at(jump, numbers.at) for jump in jumps(tuple(system.rates.values()), system.states)):
+    if any(is_at(jump, numbers.at) for jump in jumps(system.rates.values(), system.states)):
         raise ModelError("a rate jumps at the disease-free state, so a and b are not defined")
     left, right = numbers.vectors
     infected = [state.name for state in system.infected]

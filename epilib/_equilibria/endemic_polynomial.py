@@ -207,7 +207,7 @@ def _lettered(
     expr: sp.Expr, unknowns: list[sp.Symbol], letters: dict[sp.Expr, sp.Symbol], sums: bool
 ) -> sp.Expr:
     """Put a letter for each constant such as exp(-mu*tau) and, if asked, for each sum of rates."""
-    if expr.is_Atom:
+    if expr.is_Atom or (expr.is_Piecewise and expr.has(*unknowns)):
         return expr
     if not expr.has(*unknowns):
         if not (expr.is_Mul or (expr.is_Pow and expr.exp.is_Integer) or (expr.is_Add and not sums)):

@@ -199,7 +199,7 @@ def equilibria(model: Model) -> Equilibria:
 def _spectrum(system: System, point: Point) -> Spectrum:
     """Judge stability by eigenvalues or, with delays, by characteristic roots."""
     value = system.at(point)
-    if any(is_at(jump, value) for jump in jumps(tuple(system.rates.values()), system.states)):
+    if any(is_at(jump, value) for jump in jumps(system.rates.values(), system.states)):
         return Spectrum((), "marginal", "it lies just where a rate jumps")
     if system.model.lags:
         return delayed_spectrum(system.model, point, system.zero_roots)
@@ -208,7 +208,7 @@ def _spectrum(system: System, point: Point) -> Spectrum:
 
 def jump_notes(system: System) -> list[str]:
     """Warn that a solution can come to rest on a jump, where no rate need be zero."""
-    found = jumps(tuple(system.rates.values()), system.states)
+    found = jumps(system.rates.values(), system.states)
     note = (
         f"a rate may jump at {', '.join(map(str, found[:3]))}; a state that is held at a jump, by "
         "rates that point towards it from both sides, is not listed"

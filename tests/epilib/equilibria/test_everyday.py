@@ -30,6 +30,8 @@ def test_each_side_of_a_condition_is_solved():
     found = epilib.equilibria(Model("I' = ifelse(I < 0.6, 2, 4)*I*(1 - I) - I"))
     assert [(e["I"], e.stability) for e in found.endemic] == [(0.5, "stable"), (0.75, "stable")]
     assert found.complete
+    with pytest.raises(ModelError, match="not rational"):
+        epilib.endemic_polynomial(Model("I' = ifelse(I < 0.6, 2, 4)*I*(1 - I) - I"))
 
 
 def test_a_state_held_at_a_jump_is_warned_of():
