@@ -29,6 +29,10 @@ parts:
     numbered: 1
     chapters:
       - glob: notebooks/lamesegn/*
+  - caption: Outbreaks, data and control
+    numbered: 1
+    chapters:
+      - glob: notebooks/course/*
   - caption: Beyond the papers
     numbered: 1
     chapters:
@@ -42,9 +46,11 @@ parts:
   - caption: Manual
     chapters:
       - file: book/manual/model-file
+      - file: book/manual/inference
       - file: book/manual/commands
       - file: book/manual/global-stability
       - file: book/manual/solvers
+      - file: book/manual/stochastic
       - file: book/manual/classroom
       - file: book/manual/api
       - file: book/manual/limits

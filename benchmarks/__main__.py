@@ -15,6 +15,7 @@ BENCHMARKS = {
     "r0": ("symbolic", "beside_peer"),
     "tables": ("steady_states", "beside_integration"),
     "analyze": ("analyses", "whole"),
+    "stochastic": ("stochastic", "beside_peers"),
     "scaling": ("ensembles", "scaling"),
     "dask": ("ensembles", "on_a_cluster"),
     "help": ("commands", "start_up"),
@@ -30,6 +31,8 @@ PACKAGES = (
     "heyoka",
     "pyR0compute",
     "distributed",
+    "rebop",
+    "gillespy2",
 )
 
 

@@ -1,6 +1,7 @@
 """What the benchmarks share: the clock, the book's models and a row of the table."""
 
 import multiprocessing
+import os
 import time
 import tracemalloc
 from collections.abc import Callable
@@ -25,13 +26,19 @@ class Row(NamedTuple):
         return f"| {self.work} | {self.measured} |"
 
 
+def _processor_time() -> float:
+    """Count the programs that this process has run too, since one peer works in another."""
+    used = os.times()
+    return time.process_time() + used.children_user + used.children_system
+
+
 def timed(work: Callable[[], Any], repeats: int = REPEATS) -> tuple[np.ndarray, Any]:
     """Give the processor time of each of a few runs, and the last result."""
     times = []
     for _ in range(repeats):
-        start = time.process_time()
+        start = _processor_time()
         result = work()
-        times.append(time.process_time() - start)
+        times.append(_processor_time() - start)
     return np.array(times), result
 
 

@@ -18,6 +18,7 @@ from epilib._r0.disease_free import disease_free
 from epilib._r0.effective_r import effective_r
 from epilib._r0.next_generation import NextGeneration, next_generation
 from epilib._r0.sensitivity import Sensitivity, sensitivity
+from epilib._solvers.gillespie import StochasticRuns, gillespie
 from epilib._solvers.rk4 import rk4
 from epilib._solvers.simulate import simulate
 from epilib._solvers.simulate_delay import simulate_delay
@@ -42,6 +43,7 @@ __all__ = [
     "RouthHurwitz",
     "Sensitivity",
     "SolverError",
+    "StochasticRuns",
     "Sweep",
     "TaylorSeries",
     "Trajectory",
@@ -55,6 +57,7 @@ __all__ = [
     "endemic_polynomial",
     "equilibria",
     "flow_diagram",
+    "gillespie",
     "global_stability",
     "load",
     "next_generation",

@@ -14,12 +14,14 @@ from epilib._model.names import not_among
 from epilib._plot.labels import mathtext
 from epilib._plot.style import GREY, INK, colour, line_styles
 from epilib._r0.sensitivity import Sensitivity
+from epilib._solvers.gillespie import StochasticRuns
 from epilib._solvers.trajectory import Trajectory
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _LONGEST_LEGEND = 16
+_MOST_RUNS = 50
 _MARKS = {
     "threshold": ("o", "threshold"),
     "fold": ("s", "fold"),
@@ -77,6 +79,21 @@ def _trajectory(
     ax.margins(x=0)
     if len(names) <= _LONGEST_LEGEND and (len(names) > 1 or "label" in line):
         ax.legend(ncols=1 + len(names) // 7)
+    return ax
+
+
+@draw.register(StochasticRuns)
+def _runs(
+    runs: StochasticRuns, ax: Axes | None = None, states: Iterable[object] | None = None
+) -> Axes:
+    """Draw the first runs as thin lines."""
+    ax = _axes(ax)
+    for name, style in line_styles(chosen_states(runs.names, states)).items():
+        lines = ax.plot(runs.t, runs[name][:_MOST_RUNS].T, **style | {"lw": 0.8, "alpha": 0.5})
+        lines[0].set_label(mathtext(name))
+    ax.set(xlabel="Time", ylabel="Individuals")
+    ax.margins(x=0)
+    ax.legend()
     return ax
 
 

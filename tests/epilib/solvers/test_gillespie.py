@@ -1,0 +1,89 @@
+"""Stochastic runs against exact distributions, and what they refuse."""
+
+import itertools
+from collections import defaultdict
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import epilib
+from epilib import Model, ModelError, ModelWarning, SolverError, gillespie
+
+SIR = "S' = -beta*S*I/N; I' = beta*S*I/N - gamma*I; R' = gamma*I; N = S + I + R"
+VALUES = {"beta": 2, "gamma": 1}
+
+
+def sir(more="", **start):
+    return Model(SIR + more, VALUES, initial={"S": 19, "I": 1, "R": 0} | start)
+
+
+def test_the_final_size_has_its_exact_distribution():
+    chance = defaultdict(float, {(19, 1): 1.0})
+    for s, i in itertools.product(range(19, -1, -1), range(20, 0, -1)):
+        infects = 2 * s / (2 * s + 20)
+        chance[s - 1, i + 1] += chance[s, i] * infects
+        chance[s, i - 1] += chance[s, i] * (1 - infects)
+    left = gillespie(sir(), times=[1000], runs=20_000, seed=1)["S"][:, -1]
+    expected = 20_000 * np.array([chance[s, 0] for s in range(20)])
+    assert stats.chisquare(np.bincount(left), expected).pvalue > 0.01
+
+
+def test_immigration_and_death_are_poisson_at_every_time():
+    model = Model(flows="-> X: a\nX ->: m*X", parameters={"a": 6, "m": 0.5}, initial={"X": 0})
+    runs = gillespie(model, until=4, runs=5000, seed=2, step=0.05)
+    mean = 12 * (1 - np.exp(-runs.t / 2))
+    assert (np.abs(runs["X"].mean(axis=0) - mean) <= 4 * np.sqrt(mean / 5000)).all()
+    assert runs["X"].var(axis=0) == pytest.approx(mean, rel=0.1)
+
+
+def test_a_seed_repeats_the_runs_whatever_the_spacing_of_the_output():
+    first = gillespie(sir(), 10, 30, step=1)
+    again = gillespie(sir(), 10, 30, step=0.25, seed=first.seed)
+    assert (first.y == again.y[:, ::4]).all()
+    assert (first.y != gillespie(sir(), 10, 30, step=1, seed=first.seed + 1).y).any()
+    assert (first.y.sum(axis=2) == 20).all()
+    assert len(first.plot(states="I").lines) == 30
+
+
+def test_a_running_total_counts_the_jumps_themselves():
+    runs = gillespie(sir("; C' = beta*S*I/N", C=0), 10, 200, seed=3)
+    assert (runs["C"] == 19 - runs["S"]).all()
+    assert not runs.warnings
+
+
+def test_a_population_may_die_out_under_standard_incidence():
+    text = "N = S + I\nS -> I: 3*S*I/N\nS ->: S\nI ->: I"
+    assert not gillespie(Model(flows=text, initial={"S": 5, "I": 2}), 99, 50, seed=4).y[:, -1].any()
+
+
+@pytest.mark.parametrize(
+    ("equations", "start"),
+    [
+        ("I' = 2*I*(1 - I/50) - I", {"I": 3}),
+        ("H' = H - H*P/9; P' = H*P/9 - P; A' = -H*P/9", {"H": 5, "P": 5, "A": 10**6}),
+    ],
+)
+def test_flows_that_the_equations_leave_open_are_named(equations, start):
+    with pytest.warns(ModelWarning, match="do not fix the flows.*These were used"):
+        gillespie(Model(equations, initial=start), 0.1, seed=5)
+
+
+@pytest.mark.parametrize(
+    ("model", "settings", "error", "message"),
+    [
+        (sir(S=0.99, I=0.01), {}, ModelError, "initial S is 0.99.*counts"),
+        (Model("I' = -t*I", initial={"I": 5}), {}, ModelError, "time t"),
+        (Model("I' = -I(t - 1)", initial={"I": 5}), {}, ModelError, "a delay"),
+        (sir().replace(events=[{"at": 1, "set": {"I": 0}}]), {}, ModelError, "events"),
+        (sir(), {"runs": 0}, ModelError, "`runs` must"),
+        (sir(), {"seed": -1}, ModelError, "`seed` must"),
+        (sir(), {"runs": 10**9}, ModelError, "longer `step`"),
+        (Model(flows="X ->: 3", initial={"X": 2}), {}, SolverError, "empty compartment"),
+        (Model(flows="-> X: 2.5 - X", initial={"X": 3}), {}, SolverError, "-0.5 at X = 3"),
+        (Model(flows="-> X: X", initial={"X": 9}), {"max_jumps": 99}, SolverError, "99 jumps"),
+    ],
+)
+def test_what_cannot_be_run_exactly_is_refused(model, settings, error, message):
+    with pytest.raises(error, match=message):
+        epilib.gillespie(model, 50, **{"seed": 6} | settings)
