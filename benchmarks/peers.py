@@ -55,33 +55,16 @@ def with_roadrunner(
 ) -> Solver:
     import roadrunner
 
-    rhs, start = _prepared(model, varied)
+    from epilib._model.sbml_write import write_sbml
 
-    def leaf(x: sympy.Expr) -> str:
-        return f"<ci>{x}</ci>" if x.is_Symbol else f"<cn>{float(x):.25f}</cn>"
-
-    def join(is_sum: bool, parts: list[str]) -> str:
-        return f"<apply><{'plus' if is_sum else 'times'}/>{''.join(parts)}</apply>"
-
-    values = dict.fromkeys(varied, 0.0) | dict(zip(model.names, start, strict=True))
-    declared = [f'<parameter id="{k}" value="{x}" constant="false"/>' for k, x in values.items()]
-    rules = [
-        f'<rateRule variable="{name}"><math xmlns="http://www.w3.org/1998/Math/MathML">'
-        f"{_translate(rate, leaf, join)}</math></rateRule>"
-        for name, rate in zip(model.names, rhs, strict=True)
-    ]
-    runner = roadrunner.RoadRunner(
-        '<sbml xmlns="http://www.sbml.org/sbml/level3/version2/core" level="3" version="2">'
-        f"<model><listOfParameters>{''.join(declared)}</listOfParameters>"
-        f"<listOfRules>{''.join(rules)}</listOfRules></model></sbml>"
-    )
+    runner = roadrunner.RoadRunner(write_sbml(model)[0])
     runner.timeCourseSelections = list(model.names)
     runner.integrator.stiff = stiff
 
     def solve(members: np.ndarray, tolerance: float) -> np.ndarray:
         runner.integrator.relative_tolerance = tolerance
         runner.integrator.absolute_tolerance = tolerance * FLOOR
-        y = np.empty((len(members), len(times), len(start)))
+        y = np.empty((len(members), len(times), len(model.names)))
         for k, member in enumerate(members.tolist()):
             runner.reset()
             for name, value in zip(varied, member, strict=True):

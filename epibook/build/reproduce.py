@@ -24,6 +24,8 @@ from epibook.notebook.files import notebook_bytes
 from epibook.output import Output, read_tree
 from epibook.sources import book_root, notebooks_in
 from epilib._model.errors import SolverError
+from epilib._model.file import load
+from epilib._model.sbml_write import write_sbml
 
 _ASSIGNMENTS = "notebooks/assignments"
 
@@ -87,6 +89,15 @@ def _student_copies(root: Path) -> dict[str, bytes]:
         return {path.name: path.read_bytes() for path in paths}
 
 
+def _sbml_downloads(papers: Path) -> dict[str, str]:
+    """Return each model file of the papers as SBML, by its path among the pages."""
+    models = sorted(path for path in papers.glob("*/*.toml") if path.name != "published.toml")
+    return {
+        f"book/downloads/{path.parent.name}_{path.stem}.xml": write_sbml(load(path))[0]
+        for path in models
+    }
+
+
 def _encoded(texts: Mapping[str, str]) -> dict[str, bytes]:
     return {name: text.encode() for name, text in texts.items()}
 
@@ -105,6 +116,7 @@ def _build(output: Output, root: Path, papers: Path, pdf: bool) -> None:
     files = read_tree(root / "book", "book/") | notebooks
     files |= {name: (root / name).read_bytes() for name in ("_config.yml", "_toc.yml")}
     files |= {f"book/downloads/{name}": data for name, data in copies.items()}
+    files |= _encoded(_sbml_downloads(papers))
     files |= _encoded(pages.status_page({page: run.seconds for page, run in runs.items()}, rows))
     ordered = [row.claim for row in rows]
     files |= _encoded(slips.findings(ordered) | slips.errata_pages(ordered))

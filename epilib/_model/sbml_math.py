@@ -105,7 +105,7 @@ class Formulas:
         """Translate a tree, in which `lookup` gives the meaning of each id."""
         if node is None:
             raise ModelError("the formula is missing")
-        kind = _KINDS[node.getType()]
+        kind = _KINDS.get(node.getType(), "unknown")
         parts = [self(node.getChild(k), lookup) for k in range(node.getNumChildren())]
         if kind == "name":
             formula = lookup(node.getName())

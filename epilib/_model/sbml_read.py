@@ -110,7 +110,9 @@ class Reader:
 
     def _rename(self, old: str, new: str) -> None:
         for element in [self.model, *self.model.getListOfAllElements()]:
-            element.renameSIdRefs(old, new)
+            if element.getElementName() != "functionDefinition":  # which knows no id
+                element.renameSIdRefs(old, new)
+        for element in self._elements():
             if element.getId() == old:
                 element.setId(new)
         self.math.notes.append(f"`{old}` is time here, so the id `{old}` was renamed `{new}`")
@@ -269,7 +271,7 @@ class Reader:
         flowing = {name for r in flows for name, change in changes[r].items() if change}
         for name in self.elements:
             if name in self.states and name not in flowing:
-                net = sp.Add(*(changes[r].get(name, 0) * sp.Symbol(r) for r in rates))
+                net = sp.Add(*(x[name] * sp.Symbol(r) for r, x in changes.items() if name in x))
                 terms = [as_input(net * self._scale(name))] if net else []
                 terms += [self.rates[name]] if name in self.rates else []
                 self.rates[name] = " + ".join(terms) or "0"
