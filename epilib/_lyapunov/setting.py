@@ -14,9 +14,7 @@ from epilib._lyapunov.signs import RejectedError, is_zero, require, slopes_of
 from epilib._model.positivity import evident_sign
 
 _MOST_ELIMINATIONS = 3
-_DECAY = (
-    0.1  # of each state in a weighted total, against its largest flow: enough to survive rounding
-)
+_DECAY = 0.1  # of a state in a weighted total, against its largest flow: safe from rounding
 _INSIDE = 1e-6  # an equilibrium nearer than this to a limit may be on it
 
 
@@ -66,43 +64,43 @@ def with_region(
     inside = [term for rate in kept for term in sp.Add.make_args(rate)]
     limits = _limits([*claim.eliminated.values(), *inside], claim.point, values)
 
-    def within(limits: Sequence[sp.Expr]) -> tuple[Certificate, Region]:
-        rooms = [limit.xreplace(claim.point) for limit in limits if claim.near]
-        rooms = [room for room in rooms if room.xreplace({**values, **claim.near}) > _INSIDE]
-        limited = replace(claim, shares=(*shares, *rooms), limits=tuple(limits))
-        return limited, region_of(rates, values, limited)
-
-    states = list(claim.point)
-    totals = [sp.Add(*(x for x in group if x in states)) for group in groups]
+    totals = [sp.Add(*(x for x in group if x in claim.point)) for group in groups]
     needed = [limit for limit in limits if limit in claim.eliminated.values()]
     # The last choice is for a model in proportions, whose rates are meant for no larger total.
-    choices = dict.fromkeys(map(tuple, (limits, needed, needed or [1 - n for n in totals])))
     failures = []
-    for choice in choices:
+    for choice in dict.fromkeys(map(tuple, (limits, needed, needed or [1 - n for n in totals]))):
+        rooms = [limit.xreplace(claim.point) for limit in choice if claim.near]
+        rooms = [room for room in rooms if room.xreplace({**values, **claim.near}) > _INSIDE]
+        claim = replace(claim, shares=(*shares, *rooms), limits=choice)
         try:
-            claim, region = within(choice)
-            break
+            region = region_of(rates, values, claim)
         except RejectedError as failure:
             failures.append(failure)
-    else:
-        raise failures[0]
+        else:
+            _add_bounds(region, totals, claim, values)
+            return replace(claim, totals=tuple(bound[:2] for bound in region.bounds)), region
+    raise failures[0]
 
-    sizes = [n for n in denominators(sp.Tuple(*kept), states) if n == sum(n.free_symbols)]
-    wanted = [*((total, True) for total in totals), *((n, False) for n in sizes)]
-    wanted += [(total, True) for total in (*states, *_with_donors(region)) if total not in totals]
-    for _ in states:
+
+def _add_bounds(
+    region: Region, totals: Sequence[sp.Expr], claim: Certificate, values: Table
+) -> None:
+    """Bound the totals, the denominators from below, and single states, each from the others."""
+    states = region.rates.keys()
+    below = denominators(sp.Tuple(*region.rates.values()), states)
+    wanted = [(total, True) for total in dict.fromkeys([*totals, *states])]
+    wanted += [(size, False) for size in below if size == sum(size.free_symbols)]
+    count = -1
+    while count < len(region.bounds):
         count = len(region.bounds)
         for total, is_upper in wanted:
             if not any(bound[:2] == (total, is_upper) for bound in region.bounds):
                 with contextlib.suppress(RejectedError):
                     _add_if_useful(region, total, is_upper, claim)
-        if len(region.bounds) == count:
-            break
-    if region.caps.keys() != set(states):
+    if region.caps.keys() != states:
         with contextlib.suppress(RejectedError):
             region.add(region.bound(_weighted_total(region, values), is_upper=True))
-    require(region.caps.keys() == set(states), "no bounded region that attracts was found")
-    return replace(claim, totals=tuple(bound[:2] for bound in region.bounds)), region
+    require(region.caps.keys() == states, "no bounded region that attracts was found")
 
 
 def _weighted_total(region: Region, values: Table) -> sp.Expr:
@@ -118,15 +116,6 @@ def _weighted_total(region: Region, values: Table) -> sp.Expr:
     require(found.success, "no total decays")
     weights = (sp.Rational(weight).limit_denominator(1000) for weight in found.x)
     return sp.Add(*map(sp.Mul, weights, region.rates))
-
-
-def _with_donors(region: Region) -> Iterator[sp.Expr]:
-    """Add to each state those from which infection moves people to it: one of them, and all."""
-    parts = {x: parts_of(rate, region.rates) for x, rate in region.rates.items()}
-    for state, own in parts.items():
-        shared = [part for part in own if not part.is_Atom]
-        donors = [x for x in parts if x != state and any(part in parts[x] for part in shared)]
-        yield from (state + others for others in (*donors, sum(donors)))
 
 
 def _add_if_useful(region: Region, total: sp.Expr, is_upper: bool, claim: Certificate) -> None:
