@@ -29,7 +29,8 @@ class Ring:
         """Multiply."""
         result = self.one
         for poly in polys:
-            self.work.add(50 + len(result) * len(poly) * (1 + (words(result) + words(poly)) / 8))
+            each = 1 + (words(result) + words(poly)) / 8 + len(self.generators) / 32
+            self.work.add(50 + len(result) * len(poly) * each)
             result = result * poly
         return result
 
@@ -99,7 +100,7 @@ class Ring:
         return sp.Add(*terms)
 
 
-def ring_for(exprs: Iterable[sp.Expr]) -> Ring:
+def ring_for(exprs: Iterable[sp.Expr], work: Work | None = None) -> Ring:
     """Make a ring whose generators are the symbols, roots and functions in some expressions."""
     seen, found, queue = set(), [], list(exprs)
     while queue:
@@ -117,7 +118,7 @@ def ring_for(exprs: Iterable[sp.Expr]) -> Ring:
         place = "xyzpqrstuvwabcdefghijklmno".find(name) if len(name) == 1 else -1
         return place < 0, place, name, int(str(part)[len(name) :] or 0), sp.default_sort_key(part)
 
-    return Ring(sorted(found, key=as_sympy_orders))
+    return Ring(sorted(found, key=as_sympy_orders), work)
 
 
 def words(poly: Poly) -> float:

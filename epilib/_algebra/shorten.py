@@ -5,8 +5,9 @@ from collections.abc import Mapping
 import sympy as sp
 
 from epilib._algebra.ring import Poly, is_definite, ring_for, unknowns_in
-from epilib._algebra.work import TooLargeError
+from epilib._algebra.work import TooLargeError, Work
 
+_WORK = 4e5  # small, since one result may have dozens of formulas
 _MOST_TERMS = 200  # of one factor; no names would make more than these readable
 
 
@@ -19,7 +20,7 @@ def shortened(expr: sp.Expr, sums: Mapping[sp.Symbol, sp.Expr]) -> sp.Expr | Non
 
 
 def _shortened(expr: sp.Expr, sums: Mapping[sp.Symbol, sp.Expr]) -> sp.Expr:
-    ring = ring_for([expr, *sums, *sums.values()])
+    ring = ring_for([expr, *sums, *sums.values()], Work(_WORK))
     # Each way to trade a term of a sum for its name, as gamma = k1 - mu.
     trades = [
         (ring.generators.index(side * term), side * ring.fraction(name - (meaning - term))[0])

@@ -26,10 +26,13 @@ class ManifoldFormulas(NamedTuple):
     named: Named
     backward_if: sp.Basic
     scope: str
+    letters: tuple[sp.Symbol, ...]
 
     def blocks(self) -> list[Block]:
         """Show the derivation and its conclusion."""
-        shown = ["At R0 = 1, the null vectors w and v give a and b:", *self.named.blocks()]
+        a, b = self.letters
+        renamed = f", here written {a} and {b}" if (a.name, b.name) != ("a", "b") else ""
+        shown = [f"At R0 = 1, the null vectors give a and b{renamed}:", *self.named.blocks()]
         if self.backward_if == sp.false:
             return [*shown, f"So the bifurcation is forward for {self.scope}."]
         if self.backward_if == sp.true:
@@ -52,8 +55,8 @@ def manifold_formulas(
     notation = system.once(Notation)
     w = dict(zip(states, notation.unused("wu", [f"_{s}" for s in states]), strict=True))
     v = dict(zip(infected, notation.unused("vz", [f"_{s}" for s in infected]), strict=True))
-    at_rest = {s: sp.Symbol(f"{s}{AT_REST}") if form != 0 else form for s, form in rest.items()}
-    filled = {at_rest[state]: form for state, form in rest.items() if form != 0}
+    at_rest = {s: sp.Symbol(f"{s}{AT_REST}") if form.args else form for s, form in rest.items()}
+    filled = {at_rest[state]: form for state, form in rest.items() if form.args}
     unit = next(state for state in infected if right[state.name] == 1)
     point = critical | filled | {w[s]: right[s.name] for s in w} | {v[s]: left[s.name] for s in v}
     value = Evaluator(system.values, point, rest)
@@ -109,7 +112,8 @@ def manifold_formulas(
         (a,) = notation.unused("CDQ", [""])
         forms[a] = deciding
     condition = deciding > 0 if deciding.is_number else a > 0
-    return ManifoldFormulas(FrozenMapping(whole), notation.named(forms), condition, notation.scope)
+    named = notation.named(forms)
+    return ManifoldFormulas(FrozenMapping(whole), named, condition, notation.scope, tuple(ways))
 
 
 def _deciding_factor(

@@ -22,6 +22,7 @@ MOST_STATES = 16
 #: The symbols and numbers in a formula that is still given to a program, and to a reader.
 LONGEST, READABLE = 20_000, 90
 _WORTH = 3  # a form in the names says more, and may be longer by so many symbols
+_HOPELESS = 1000  # no names will make a formula of this size readable
 _MOST_TRIED = 3  # parameters that R0 may replace
 
 
@@ -66,6 +67,7 @@ class Notation:
         brackets = sp.Tuple(*system.rates.values()).atoms(sp.Add)
         #: The parameters p that are below 1, and that the rates hold as ``1 - p``.
         self.shares = [p for p in system.values if 1 - p in brackets and 0 < value(p) < 1]
+        self._negative = [p for p in system.values if value(p) < 0]
         self._power: sp.Expr = sp.S.One
         self._trades: list[dict[sp.Symbol, sp.Expr]] = []
         self._unit = sp.Dummy()  # stands for the power of R0 that is rational in the parameters
@@ -117,14 +119,16 @@ class Notation:
             traded = expr.xreplace(trade).xreplace({self._unit: 1} if at_threshold else {})
             if (short := self._shortened(traded)) is not None:
                 found.append(self._in_r0(natural_signs(short, value)))
-        return sorted(
-            [*found, self.brief(expr, point)],
-            key=lambda form: size(form) - _WORTH * form.has(self.r0),
-        )
+        thresholds = {self.below_threshold, -self.below_threshold}
+
+        def length(form: sp.Expr) -> int:
+            return size(form) - _WORTH * bool(thresholds.intersection(sp.Mul.make_args(form)))
+
+        return sorted([self.brief(expr, point), *found], key=length)
 
     def _shortened(self, expr: sp.Expr) -> sp.Expr | None:
         complements = {sp.Symbol(f"1 - {share}"): 1 - share for share in self.shares}
-        short = shortened(expr, self.sums | complements)
+        short = shortened(expr, self.sums | complements) if size(expr) <= _HOPELESS else None
         return None if short is None else short.xreplace(complements)
 
     def _in_r0(self, expr: sp.Expr) -> sp.Expr:
@@ -141,13 +145,16 @@ class Notation:
 
     def sign(self, expr: sp.Expr) -> int | None:
         """Prove a sign, for the parameters that `scope` describes."""
-        decays = [decay for decay in expr.atoms(sp.exp) if sign(decay.exp) == -1]
-        return sign(expr.xreplace({x: 1 / (1 + sp.Dummy()) for x in [*self.shares, *decays]}))
+        decays = [decay for decay in expr.atoms(sp.exp) if self.sign(decay.exp) == -1]
+        ranges = {x: 1 / (1 + sp.Dummy()) for x in [*self.shares, *decays]}
+        return sign(expr.xreplace(ranges | {p: -p for p in self._negative}))
 
     @property
     def scope(self) -> str:
         """The parameters for which a sign is proved."""
-        return "all positive parameters" + f" with {names(self.shares)} below 1" * bool(self.shares)
+        scope = "all positive parameters"
+        scope += f" with {names(self.shares)} below 1" if self.shares else ""
+        return scope + (f", but {names(self._negative)} negative" if self._negative else "")
 
     @property
     def below_threshold(self) -> sp.Expr:

@@ -185,3 +185,10 @@ def test_formulas_come_through_a_pickle():
         before = pickle.dumps(result)
         assert result.expression == pickle.loads(before).expression
         assert pickle.loads(pickle.dumps(result)) == result
+
+
+def test_the_cases_allow_for_a_negative_parameter():
+    model = Model("S' = 1 - b*S*I - S; I' = b*S*I - g*I + c*I^2", {"b": 3, "g": 1.5, "c": -0.2})
+    polynomial = epilib.endemic_polynomial(model)
+    assert polynomial.cases == (((R0 < 1,), (0,)), ((R0 > 1,), (1,)))
+    assert "but c negative" in repr(polynomial)
