@@ -1,23 +1,30 @@
 """Solve equations in symbols, on the branch where a known numerical solution lies."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import sympy as sp
 
 from epilib._algebra.precise import Evaluator
 from epilib._algebra.symbolic import coefficients_in, factored, factorisation, size
+from epilib._algebra.work import Work
 from epilib._model.numeric import jacobian
 
 _LONGEST_EQUATION = 4000  # symbols and numbers
+_WORK = 1e5  # for factoring, for each unknown; a small system gets as much as 20 would
 
 
 def solve_in_symbols(
-    equations: Sequence[sp.Expr], unknowns: Sequence[sp.Symbol], value: Evaluator, longest: int
+    equations: Sequence[sp.Expr],
+    unknowns: Sequence[sp.Symbol],
+    value: Evaluator,
+    longest: int,
+    work: Work | None = None,
 ) -> dict[sp.Symbol, sp.Expr] | None:
     """Solve for one unknown at a time, from the equation that has the fewest.
 
     Give None if that fails, or makes a formula of more than `longest` symbols and numbers.
     """
+    work = work or Work(_WORK * max(len(unknowns), 20))
     if not unknowns:
         return {}
     if any(size(equation) > _LONGEST_EQUATION for equation in equations):
@@ -27,18 +34,15 @@ def solve_in_symbols(
     )
     for equation in equations:
         present = [unknown for unknown in unknowns if equation.has(unknown)]
-        for unknown in present:
-            root = _root(equation, unknown, value, quadratic=len(present) == 1)
-            if root is None:
-                continue
-            root = root if has_radical(root) else factored(root)
+        for unknown, root in _roots(equation, present, value, work):
+            root = root if has_radical(root) else factored(root, work)
             rest = [e.xreplace({unknown: root}) for e in equations if e is not equation]
             others = [other for other in unknowns if other != unknown]
-            found = solve_in_symbols(rest, others, value, longest)
+            found = solve_in_symbols(rest, others, value, longest, work)
             if found is None:
                 return None
             formula = root.xreplace(found)
-            found[unknown] = formula if has_radical(formula) else factored(formula)
+            found[unknown] = formula if has_radical(formula) else factored(formula, work)
             return found if size(found[unknown]) <= longest else None
     return None
 
@@ -48,20 +52,23 @@ def has_radical(expr: sp.Expr) -> bool:
     return any(not power.exp.is_Integer for power in expr.atoms(sp.Pow))
 
 
-def _root(
-    equation: sp.Expr, unknown: sp.Symbol, value: Evaluator, quadratic: bool
-) -> sp.Expr | None:
-    (slope,) = jacobian([equation], [unknown])
-    if not slope.has(unknown):
-        return -equation.xreplace({unknown: 0}) / slope if value(slope) else None
-    for factor in sp.Mul.make_args(factorisation(equation)):
-        if not (factor.has(unknown) and value.vanishes(factor)):
+def _roots(
+    equation: sp.Expr, unknowns: list[sp.Symbol], value: Evaluator, work: Work
+) -> Iterator[tuple[sp.Symbol, sp.Expr]]:
+    """Solve the equation, or a factor of it, where it is linear or a quadratic in one unknown."""
+    factors = None
+    for unknown in unknowns:
+        (slope,) = jacobian([equation], [unknown])
+        if not slope.has(unknown):
+            if value(slope):
+                yield unknown, -equation.xreplace({unknown: 0}) / slope
             continue
-        c = coefficients_in(factor.as_base_exp()[0], unknown) or []
-        if len(c) == 2 and value(c[0]):
-            return -c[1] / c[0]
-        if len(c) == 3 and quadratic and value(c[0]):
-            a, b, c0 = c if value(c[0]) > 0 else [-term for term in c]
-            side = 1 if value(2 * a * unknown + b) > 0 else -1
-            return (-b + side * sp.sqrt(b**2 - 4 * a * c0)) / (2 * a)
-    return None
+        factors = factors or sp.Mul.make_args(factorisation(equation, work))
+        for factor in (f.as_base_exp()[0] for f in factors if f.has(unknown) and value.vanishes(f)):
+            c = coefficients_in(factor, unknown, work) or []
+            if len(c) == 2 and value(c[0]):
+                yield unknown, -c[1] / c[0]
+            if len(c) == 3 and len(unknowns) == 1 and value(c[0]):
+                a, b, c0 = c if value(c[0]) > 0 else [-term for term in c]
+                side = 1 if value(2 * a * unknown + b) > 0 else -1
+                yield unknown, (-b + side * sp.sqrt(b**2 - 4 * a * c0)) / (2 * a)

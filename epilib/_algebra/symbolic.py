@@ -2,13 +2,12 @@
 
 import math
 from collections.abc import Callable, Collection, Mapping
-from functools import lru_cache
 
 import sympy as sp
 
 from epilib._algebra.precise import Evaluator, rational
 from epilib._algebra.ring import Poly, Ring, by_power, ring_for
-from epilib._algebra.work import TooLargeError
+from epilib._algebra.work import TooLargeError, Work
 
 _LONGEST_FACTORED = 600  # symbols and numbers; no one would read the factors of more
 _MOST_OPENED = 500  # terms
@@ -29,9 +28,11 @@ def size(expr: sp.Expr, known: dict[sp.Expr, int] | None = None) -> int:
     return known[expr]
 
 
-def _each_factor(expr: sp.Expr, write: Callable[[Ring, Poly], list[sp.Expr]]) -> sp.Expr:
+def _each_factor(
+    expr: sp.Expr, write: Callable[[Ring, Poly], list[sp.Expr]], work: Work | None = None
+) -> sp.Expr:
     """Put each factor over one denominator, and write those; or give `expr` if it is too large."""
-    ring = ring_for([expr])
+    ring = ring_for([expr], work)
     parts = []
     try:
         for factor in sp.Mul.make_args(expr):
@@ -53,28 +54,29 @@ def over_one_denominator(expr: sp.Expr) -> sp.Expr:
     return _each_factor(expr, lambda ring, poly: [ring.expr(poly)])
 
 
-@lru_cache(maxsize=256)
-def factorisation(expr: sp.Expr) -> sp.Expr:
+def factorisation(expr: sp.Expr, work: Work | None = None) -> sp.Expr:
     """Factor as `sympy.factor` does, unless that is too large. Roots and functions stay whole."""
 
     def write(ring: Ring, poly: Poly) -> list[sp.Expr]:
         constant, factors = ring.factors(poly)
         return [sp.Integer(constant), *map(ring.expr, factors)]
 
-    return _each_factor(expr, write)
+    return _each_factor(expr, write, work)
 
 
-def factored(expr: sp.Expr) -> sp.Expr:
+def factored(expr: sp.Expr, work: Work | None = None) -> sp.Expr:
     """Factor an expression if that makes it no harder to read."""
     if expr.is_Atom or size(expr) > _LONGEST_FACTORED:
         return expr
-    result = factorisation(expr)
+    result = factorisation(expr, work)
     return expr if size(result) > 1.2 * size(expr) else result
 
 
-def coefficients_in(expr: sp.Expr, unknown: sp.Symbol) -> list[sp.Expr] | None:
+def coefficients_in(
+    expr: sp.Expr, unknown: sp.Symbol, work: Work | None = None
+) -> list[sp.Expr] | None:
     """Give those of the numerator, the highest first; None if it is no polynomial or too large."""
-    ring = ring_for([unknown, expr])
+    ring = ring_for([unknown, expr], work)
     if sum(generator.has(unknown) for generator in ring.generators) > 1:
         return None
     try:

@@ -18,7 +18,7 @@ from epilib._structure.terms import terms_of
 from epilib._typeset.shown import Block, Formula, FrozenMapping
 
 #: Formulas are sought for models with up to so many states.
-MOST_STATES = 16
+MOST_STATES = 12
 #: The symbols and numbers in a formula that is still given to a program, and to a reader.
 LONGEST, READABLE = 20_000, 90
 _WORTH = 3  # a form in the names says more, and may be longer by so many symbols
