@@ -13,8 +13,7 @@ from epilib._algebra.switches import is_at, jumps
 from epilib._equilibria.characteristic_roots import delayed_spectrum
 from epilib._equilibria.notation import Named
 from epilib._equilibria.state_formulas import StateFormulas, state_formulas
-from epilib._equilibria.steady_states import Kind, kind_of
-from epilib._equilibria.steady_states import all_solutions as all_solutions
+from epilib._equilibria.steady_states import Kind, all_solutions, kind_of
 from epilib._model.model import Model
 from epilib._r0.disease_free_state import NO_EQUILIBRIUM
 from epilib._structure.system import System, names, system_of
