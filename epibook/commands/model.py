@@ -24,8 +24,8 @@ if TYPE_CHECKING:
 ANALYZE_SECONDS, REPORT_SECONDS = 120, 600
 
 
-def add_commands(commands: argparse._SubParsersAction[argparse.ArgumentParser]) -> None:
-    """Add the three subcommands."""
+def model_options() -> argparse.ArgumentParser:
+    """Give the arguments that choose a model: the file, `--set` and `--proportions`."""
     shared = argparse.ArgumentParser(add_help=False)
     shared.add_argument("file", metavar="FILE", help="a model file")
     shared.add_argument(
@@ -38,6 +38,12 @@ def add_commands(commands: argparse._SubParsersAction[argparse.ArgumentParser]) 
     shared.add_argument(
         "--proportions", action="store_true", help="first divide each state by the total"
     )
+    return shared
+
+
+def add_commands(commands: argparse._SubParsersAction[argparse.ArgumentParser]) -> None:
+    """Add the three subcommands."""
+    shared = model_options()
     varied = argparse.ArgumentParser(add_help=False)
     varied.add_argument(
         "--vary", action="append", metavar="p=LO:HI", help="follow the equilibria over this range"
@@ -61,6 +67,8 @@ def add_commands(commands: argparse._SubParsersAction[argparse.ArgumentParser]) 
         metavar="A,B",
         help="the states and named quantities to print (default: all the states)",
     )
+    simulate.add_argument("--runs", type=int, metavar="N", help="make N exact stochastic runs")
+    simulate.add_argument("--seed", type=int, metavar="S", help="the seed of those runs")
     simulate.set_defaults(run=_simulate)
 
     report = commands.add_parser(
@@ -85,7 +93,8 @@ def _changes(args: argparse.Namespace) -> dict[str, str]:
     return changes
 
 
-def _model(args: argparse.Namespace) -> Model:
+def model_of(args: argparse.Namespace) -> Model:
+    """Read the model that the arguments of `model_options` describe."""
     model = epilib.load(args.file)
     changes = _changes(args)
     with at("--set"):
@@ -93,7 +102,8 @@ def _model(args: argparse.Namespace) -> Model:
     return epilib.proportions(model) if args.proportions else model
 
 
-def _number(flag: str, text: str) -> float:
+def number_of(flag: str, text: str) -> float:
+    """Read a flag's value, which may be arithmetic such as 10*365."""
     from epilib._model.expression import exact
 
     with at(flag):
@@ -110,7 +120,7 @@ def _vary(args: argparse.Namespace) -> tuple[str, float, float] | None:
         raise ModelError(
             f"--vary {excerpt(args.vary[0])}: write a name and a range, as --vary phi=0:0.01"
         )
-    low, high = (_number("--vary", end) for end in span.split(":"))
+    low, high = (number_of("--vary", end) for end in span.split(":"))
     return name.strip(), low, high
 
 
@@ -123,7 +133,7 @@ def _stopped(work: str, seconds: float) -> str:
 
 def _analyze(args: argparse.Namespace) -> int:
     with time_limit(ANALYZE_SECONDS, _stopped("analysis", ANALYZE_SECONDS)):
-        analysis = epilib.analyze(_model(args), _vary(args))
+        analysis = epilib.analyze(model_of(args), _vary(args))
         if args.json:
             text = json.dumps(analysis.to_dict(), indent=1, allow_nan=False)
         else:
@@ -135,18 +145,32 @@ def _analyze(args: argparse.Namespace) -> int:
 def _simulate(args: argparse.Namespace) -> int:
     from epilib._solvers.problem import output_names
 
-    model = _model(args)
-    until = _number("--until", args.until)
-    step = None if args.step is None else _number("--step", args.step)
+    model = model_of(args)
+    until = number_of("--until", args.until)
+    step = None if args.step is None else number_of("--step", args.step)
     with at("--columns"):
         names = output_names(model, args.columns or model.names)
+    if args.runs is None and args.seed is not None:
+        raise ModelError("--seed is for stochastic runs; give --runs too")
+    if args.runs is not None and not set(names) <= set(model.names):
+        raise ModelError("--columns: with --runs, only states can be printed")
     _warn(model.warnings)
-    with warnings.catch_warnings(action="ignore", category=ModelWarning):
-        run = epilib.simulate(model, until, step=step)
-    _warn(run.warnings)
     writer = csv.writer(sys.stdout, lineterminator="\n")
-    writer.writerow(["t", *names])
-    writer.writerows(zip(run.t.tolist(), *(run[name].tolist() for name in names), strict=True))
+    with warnings.catch_warnings(action="ignore", category=ModelWarning):
+        if args.runs is None:
+            run = epilib.simulate(model, until, step=step)
+            _warn(run.warnings)
+            writer.writerow(["t", *names])
+            writer.writerows(zip(run.t.tolist(), *(run[x].tolist() for x in names), strict=True))
+            return 0
+        runs = epilib.gillespie(model, until, args.runs, seed=args.seed, step=step)
+    _warn(runs.warnings)
+    if args.seed is None:
+        print(f"epilib: the seed is {runs.seed}", file=sys.stderr)
+    writer.writerow(["run", "t", *names])
+    for k in range(len(runs)):
+        rows = zip(runs.t.tolist(), *(runs[x][k].tolist() for x in names), strict=True)
+        writer.writerows([k + 1, *row] for row in rows)
     return 0
 
 
@@ -154,10 +178,10 @@ def _report(args: argparse.Namespace) -> int:
     require_book_extra()
     from epibook.report.write import write_report
 
-    until = None if args.until is None else _number("--until", args.until)
+    until = None if args.until is None else number_of("--until", args.until)
     out = args.out or Path(f"{Path(args.file).stem}-report")
     with time_limit(REPORT_SECONDS, _stopped("report", REPORT_SECONDS)):
-        model = _model(args)
+        model = model_of(args)
         _warn(model.warnings)
         written = write_report(model, out, _vary(args), until)
     for path in written:

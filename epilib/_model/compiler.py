@@ -24,7 +24,7 @@ TIME = sp.Symbol("t")
 NEGLIGIBLE = mp.mpf(10) ** -30
 
 _Powm1 = sp.Function("powm1")
-_RENAMED = {sp.And: "both", sp.Or: "either", sp.ITE: "ifelse"}
+_RENAMED = {sp.And: "both", sp.Or: "either"}
 _ASSOCIATIVE = ("add", "mul", "min", "max", "both", "either")
 _INFIX = {"add": "+", "sub": "-", "mul": "*", "div": "/"}
 

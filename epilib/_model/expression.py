@@ -39,12 +39,28 @@ def _as_number(condition: sp.Basic) -> sp.Expr:
     return sp.Piecewise((1, condition), (0, True))
 
 
+def _cases(expr: sp.Basic) -> int:
+    if expr.is_Piecewise:
+        return sum(_cases(value) for value, _ in expr.args)
+    return math.prod(map(_cases, expr.args))
+
+
 def _compare(sign: str, left: sp.Expr, right: sp.Expr) -> sp.Basic:
-    if len(sp.Tuple(left, right).atoms(sp.Piecewise)) > limits.NESTED_CONDITIONS:
-        raise ModelError(
-            f"a comparison is past the limit of {limits.NESTED_CONDITIONS} conditions inside it"
-        )
-    return sp.Rel(left, right, sign)
+    """Compare two sides case by case. sympy would do so by solving inequalities, for minutes."""
+    sides = sp.Tuple(left, right)
+    if _cases(sides) > limits.CASES:
+        raise ModelError(f"the sides of a comparison are past the limit of {limits.CASES} cases")
+    choice = next((part for part in sp.preorder_traversal(sides) if part.is_Piecewise), None)
+    if choice is None:
+        try:
+            return sp.Rel(left, right, sign)
+        except TypeError:  # in this case a side is undefined
+            return sp.false
+    result = sp.false
+    for value, condition in reversed(choice.args):
+        holds = _compare(sign, *sides.xreplace({choice: value}))
+        result = holds if holds == result else (condition & holds) | (~condition & result)
+    return result
 
 
 def _step(x: sp.Expr) -> sp.Expr:
@@ -70,6 +86,7 @@ FUNCTIONS: dict[str, tuple[Collection[int], Callable[..., sp.Expr]]] = {
 }
 #: These are functions even in a model that gives their name a value. The others are not.
 ALWAYS_FUNCTIONS = ("exp", "log", "ln", "sqrt", "sin", "cos", "min", "max")
+_WRITTEN_TWICE = ("abs", "mod", "sign")  # in sympy, each holds its argument twice
 _OPERATORS: dict[str, Callable[..., sp.Expr]] = {
     "sum": sp.Add,
     "product": sp.Mul,
@@ -89,6 +106,7 @@ class Built(NamedTuple):
     operations: int = 1
     degree: float = 1
     depth: int = 1
+    doublings: int = 0
 
 
 class Scope(NamedTuple):
@@ -132,6 +150,9 @@ def build(node: Node, scope: Scope) -> Built:
             f"{limits.OPERATIONS} operations, degree {limits.DEGREE} or {3 * limits.NESTING} "
             "levels; write it more simply"
         )
+    doublings = max(part.doublings for part in parts) + (name in _WRITTEN_TWICE)
+    if doublings > limits.DOUBLINGS:
+        raise ModelError(f"abs, mod and sign are nested past the limit of {limits.DOUBLINGS}")
     if node.kind == "comparison":
         expr = _as_number(_compare(name, *arguments))
     elif node.kind == "call":
@@ -140,7 +161,7 @@ def build(node: Node, scope: Scope) -> Built:
         expr = _OPERATORS[node.kind](*arguments)
     if expr.is_number:
         _check_number(expr)
-    return Built(expr, operations, degree, depth)
+    return Built(expr, operations, degree, depth, doublings)
 
 
 def _exponent(base: sp.Expr, exponent: sp.Expr) -> float:

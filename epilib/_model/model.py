@@ -287,13 +287,11 @@ class Model:
             for test in instants(rate, [TIME])
             if not test.has(*self.states, AppliedUndef)
         ]
-        values = self.values
-        rates = [rate.xreplace(values) for rate in self.rhs]
-        constraints = [constraint.xreplace(values) for constraint in self.constraints]
+        constraints = [constraint.xreplace(self.values) for constraint in self.constraints]
         found += [
             f"{where(state.name)}: a flow can drive {state} negative, since d{state}/dt "
             f"can be below zero when {state} = 0 and no other state is negative"
-            for state in leaking_states(self.states, rates, constraints)
+            for state in leaking_states(self.states, list(self.rhs), constraints, self.values)
         ]
         return tuple(dict.fromkeys(found))
 

@@ -1,6 +1,6 @@
 """Find flows that can drive a state negative."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 import sympy as sp
@@ -60,13 +60,16 @@ def can_be_negative(
 
 
 def leaking_states(
-    states: Sequence[sp.Symbol], rates: Sequence[sp.Expr], constraints: Sequence[sp.Expr]
+    states: Sequence[sp.Symbol],
+    rates: Sequence[sp.Expr],
+    constraints: Sequence[sp.Expr],
+    values: Mapping[sp.Symbol, sp.Expr] | None = None,
 ) -> Iterator[sp.Symbol]:
     """Yield each state whose rate of change can be negative when the state is zero."""
     for state, rate in zip(states, rates, strict=True):
         empty = {state: sp.S.Zero}
         try:
-            edge = rate.xreplace(empty)
+            edge = rate.xreplace(values or {}).xreplace(empty)
         except (TypeError, ValueError):  # sympy's answer to 1/0 in a condition, min or max
             continue
         if not edge.has(sp.nan, sp.zoo) and can_be_negative(

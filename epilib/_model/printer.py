@@ -33,9 +33,6 @@ class _Printer(StrPrinter):
     def _print_Relational(self, expr: sp.Rel) -> str:
         return f"{self.doprint(expr.lhs)} {expr.rel_op} {self.doprint(expr.rhs)}"
 
-    def _print_ITE(self, expr: sp.ITE) -> str:
-        return self.call("ifelse", *expr.args)
-
     def _print_Piecewise(self, expr: sp.Piecewise) -> str:
         (value, condition), *others = expr.args
         return self.call("ifelse", condition, value, sp.Piecewise(*others))

@@ -4,8 +4,6 @@ from __future__ import annotations
 
 import math
 import operator
-import sys
-import time
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from concurrent.futures import BrokenExecutor, Executor, Future, as_completed
 from dataclasses import dataclass, field
@@ -19,13 +17,13 @@ from epilib._model.model import Model
 from epilib._model.names import not_among
 from epilib._model.text import plain
 from epilib._solvers.problem import output_names, output_times, tolerance
+from epilib._solvers.progress import reporting
 from epilib._solvers.simulate import RTOL
 from epilib._solvers.trajectory import Floats, Trajectory, column
 from epilib._sweep.jobs import Block, Job, Notes, Trajectories, each_alone
 from epilib._typeset import shown
 
 _FEW = 8  # members in one task, when they are taken one at a time
-_QUIET = 2.0  # seconds before progress is shown
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -168,8 +166,8 @@ def sweep(
             "`executor` must be a concurrent.futures.Executor; for Dask, client.get_executor()."
         )
 
-    with _Progress(count, progress) as meter:
-        failures, notes = _compute(job, table, results, executor, meter)
+    with reporting("sweep", progress) as report:
+        failures, notes = _compute(job, table, results, executor, report)
     results.flags.writeable = False
     found = Sweep(what, table, results, failures, notes, **axes)
     if failures or notes:
@@ -201,7 +199,11 @@ def _table(model: Model, parameters: Mapping[str, ArrayLike]) -> dict[str, Float
 
 
 def _compute(
-    job: Job, table: Block, results: NDArray[Any], executor: Executor | None, meter: _Progress
+    job: Job,
+    table: Block,
+    results: NDArray[Any],
+    executor: Executor | None,
+    report: Callable[[str], None],
 ) -> tuple[dict[int, str], dict[int, Notes]]:
     """Fill ``results``: first in blocks, and then one at a time for the members left out."""
     failures: dict[int, str] = {}
@@ -215,7 +217,7 @@ def _compute(
             has_gaps = members[-1] - members[0] >= len(members)  # without, a slice is far quicker
             results[members if has_gaps else slice(members[0], members[-1] + 1)] = rows
             done[members[places]] = True
-            meter.add(len(places))
+            report(f"{done.sum():,} of {len(done):,} members")
     if job.notes:
         notes = dict.fromkeys(np.flatnonzero(done).tolist(), job.notes)
     blocks = _split(np.flatnonzero(~done), _FEW)
@@ -227,7 +229,8 @@ def _compute(
                 results[k], failures[k] = None if results.dtype == object else np.nan, outcome
             else:
                 results[k], notes[k] = outcome
-        meter.add(len(members))
+        done[members] = True
+        report(f"{done.sum():,} of {len(done):,} members")
     return dict(sorted(failures.items())), {k: notes[k] for k in sorted(notes) if notes[k]}
 
 
@@ -263,28 +266,3 @@ def _map(
     finally:
         for future in pending:
             future.cancel()
-
-
-class _Progress:
-    """A count of finished members on standard error, shown only for long work."""
-
-    def __init__(self, total: int, wanted: bool) -> None:
-        self.total, self.done, self.shown = total, 0, False
-        self.began = time.monotonic()
-        self.due = self.began + _QUIET if wanted and sys.stderr else math.inf
-
-    def __enter__(self) -> _Progress:
-        return self
-
-    def add(self, members: int) -> None:
-        self.done += members
-        now = time.monotonic()
-        is_last = self.done == self.total
-        if (is_last and self.shown) or (not is_last and now >= self.due):
-            line = f"\rsweep: {self.done:,} of {self.total:,} members in {now - self.began:.0f} s"
-            print(line, end="", file=sys.stderr, flush=True)
-            self.due, self.shown = now + _QUIET / 2, True
-
-    def __exit__(self, *_: object) -> None:
-        if self.shown:
-            print(file=sys.stderr)

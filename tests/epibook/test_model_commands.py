@@ -54,6 +54,19 @@ def test_named_quantities_are_printed_only_on_request(file, capsys):
     assert "did you mean `cases`" in capsys.readouterr().err
 
 
+def test_stochastic_runs_repeat_with_their_seed(tmp_path, capsys):
+    (path := tmp_path / "d.toml").write_text('flows = "I -> R: I"\n[initial]\nI = 50\nR = 0\n')
+    command = ["simulate", str(path), "--until", "1", "--step", "1"]
+    assert main([*command, "--runs", "2"]) == 0
+    out, err = capsys.readouterr()
+    rows = [row.split(",") for row in out.split()]
+    assert (rows[0], rows[3]) == (["run", "t", "I", "R"], ["2", "0.0", "50", "0"])
+    assert [int(i) + int(r) for _, _, i, r in rows[1:]] == [50] * 4
+    assert main([*command, "--runs", "2", "--seed", err.split()[-1]]) == 0
+    assert capsys.readouterr() == (out, "")
+    assert main([*command, "--seed", "1"]) == 2
+
+
 def test_a_doubt_about_the_model_reaches_the_analysis(file, tmp_path, capsys):
     (tmp_path / "m.toml").write_text(SEASONS.replace("2*pi*t", "2*pi"), encoding="utf-8")
     assert main(["analyze", file, "--json"]) == 0

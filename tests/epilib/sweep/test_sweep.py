@@ -9,7 +9,7 @@ import pytest
 
 import epilib
 from epilib import ModelError, ModelWarning, SolverError, sweep
-from epilib._sweep import sweep as implementation
+from epilib._solvers import progress
 from epilib._sweep.ensemble import _tableau
 from epilib._sweep.jobs import Trajectories
 
@@ -197,9 +197,9 @@ def test_a_task_that_the_executor_loses_costs_only_its_members():
 
 def test_progress_appears_only_on_long_work(monkeypatch, capsys):
     values = {"beta": np.linspace(0.2, 1, 9)}
-    monkeypatch.setattr(implementation, "_QUIET", 1e9)
+    monkeypatch.setattr(progress, "_QUIET", 1e9)
     sweep(SIR, values, "equilibria")
-    monkeypatch.setattr(implementation, "_QUIET", 0)
+    monkeypatch.setattr(progress, "_QUIET", 0)
     sweep(SIR, values, "equilibria", progress=False)
     assert capsys.readouterr().err == ""
     sweep(SIR, values, "equilibria")
