@@ -84,12 +84,13 @@ def _coloured(piece: re.Match[str]) -> str:
 def as_printed(text: str, against: str | None = None) -> str:
     """Return LaTeX for `text`, with whatever the formula `against` lacks in colour."""
     pieces = _pieces(text)
-    own, other = ([p for p in side if p[1]] for side in (pieces, _pieces(against or text)))
+    own, other = ([p for p in side if p[0].strip()] for side in (pieces, _pieces(against or text)))
     matcher = difflib.SequenceMatcher(None, [p[0] for p in own], [p[0] for p in other], False)
     changed = [
         piece
         for tag, start, end, _, _ in matcher.get_opcodes()
         if tag != "equal" and matcher.ratio() >= _ALIKE
         for piece in own[start:end]
+        if piece[1]
     ]
     return "".join(_coloured(piece) if piece in changed else piece[0] for piece in pieces)
