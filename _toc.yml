@@ -46,11 +46,13 @@ parts:
   - caption: Manual
     chapters:
       - file: book/manual/model-file
+      - file: book/manual/sbml
       - file: book/manual/inference
       - file: book/manual/commands
       - file: book/manual/global-stability
       - file: book/manual/solvers
       - file: book/manual/stochastic
+      - file: book/manual/fitting
       - file: book/manual/classroom
       - file: book/manual/api
       - file: book/manual/limits

@@ -6,7 +6,7 @@ import os
 import sys
 from collections.abc import Sequence
 
-from epibook.commands import book, classroom, convert, model
+from epibook.commands import book, classroom, convert, fit, model
 from epilib import __version__
 from epilib._model.errors import ModelError, SolverError
 
@@ -21,7 +21,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     )
     parser.add_argument("--version", action="version", version=f"epilib {__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for module in (model, convert, book, classroom):
+    for module in (model, fit, convert, book, classroom):
         module.add_commands(commands)
     args = parser.parse_args(argv)
     try:

@@ -8,6 +8,7 @@ from epilib._equilibria.characteristic_roots import CharacteristicRoots, charact
 from epilib._equilibria.endemic_polynomial import EndemicPolynomial, endemic_polynomial
 from epilib._equilibria.equilibria import Equilibria, Equilibrium, equilibria
 from epilib._equilibria.routh_hurwitz import RouthHurwitz, routh_hurwitz
+from epilib._fit.fit import Fit, fit
 from epilib._lyapunov.global_stability import GlobalStability, global_stability
 from epilib._model.errors import ModelError, ModelWarning, SolverError
 from epilib._model.file import load
@@ -35,6 +36,7 @@ __all__ = [
     "EndemicPolynomial",
     "Equilibria",
     "Equilibrium",
+    "Fit",
     "GlobalStability",
     "Model",
     "ModelError",
@@ -56,6 +58,7 @@ __all__ = [
     "effective_r",
     "endemic_polynomial",
     "equilibria",
+    "fit",
     "flow_diagram",
     "gillespie",
     "global_stability",

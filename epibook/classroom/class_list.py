@@ -2,16 +2,15 @@
 
 from __future__ import annotations
 
-import csv
-import io
 import re
 import unicodedata
-from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
+from epilib._fit.table import Table, key, read_table
 from epilib._model.errors import ModelError
-from epilib._model.text import decode, encoding_of, excerpt
+from epilib._model.names import at
+from epilib._model.text import excerpt
 
 # Headings without accents, spaces or punctuation. Where two columns fit, the earlier word wins.
 _HEADINGS = {
@@ -48,22 +47,15 @@ def safe_name(text: str) -> str:
 
 def read_class_list(path: Path) -> tuple[list[Student], list[str]]:
     """Return the students of a CSV file, and notes on what was assumed in reading it."""
-    try:
-        data = path.read_bytes()
-    except OSError as error:
-        raise ModelError(f"The class list {path} cannot be read: {error.strerror}.") from None
-    if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        raise ModelError(f'{path} is a workbook. Save it as "CSV UTF-8" and give that file.')
+    with at(f"The class list {path}"):
+        table = read_table(path, lambda cells: len(_columns(cells)), "`id,name`")
+        students = _students(table)
     notes = []
-    if encoding_of(data).startswith("cp"):
+    if table.encoding.startswith("cp"):
         notes.append(
-            f"{path} is not UTF-8, and was read as {encoding_of(data)}. If an accent in a name "
+            f"{path} is not UTF-8, and was read as {table.encoding}. If an accent in a name "
             'looks wrong, save it as "CSV UTF-8" and assign into a new folder.'
         )
-    try:
-        students = _students(decode(data))
-    except (ModelError, csv.Error) as error:
-        raise ModelError(f"{path}: {error}") from None
     if all(student.id == student.name for student in students):
         notes.append(f"{path} has no separate ids and names, so one column serves as both.")
     if formatted := next((s.id for s in students if _FORMATTED.fullmatch(s.id)), None):
@@ -74,24 +66,9 @@ def read_class_list(path: Path) -> tuple[list[Student], list[str]]:
     return students, notes
 
 
-def _rows(text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
-    """Yield the line on which each row that is not blank starts, and its cells."""
-    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
-    start = 1
-    for cells in reader:
-        if any(map(_tidy, cells)):
-            yield start, cells
-        start = reader.line_num + 1
-
-
-def _tidy(cell: str) -> str:
-    visible = re.sub("\x1b\\[[0-9;]*m|[\0-\x08\x0e-\x1f\x7f\u200b\ufeff]", "", cell)
-    return " ".join(unicodedata.normalize("NFC", visible).split())
-
-
 def _columns(cells: list[str]) -> dict[str, int]:
     """Say which cell of a row of headings is the id, the name, the first and the last name."""
-    words = [re.sub("[^a-z0-9]", "", unicodedata.normalize("NFKD", fold(c))) for c in cells]
+    words = list(map(key, cells))
     found = {}
     for meaning, known in _HEADINGS.items():
         if word := next((word for word in known.split() if word in words), None):
@@ -99,39 +76,18 @@ def _columns(cells: list[str]) -> dict[str, int]:
     return found
 
 
-def _header(text: str) -> tuple[str, int, list[str]]:
-    """Return the delimiter, the line and the cells of the row that holds most known headings."""
-    candidates = [
-        (delimiter, line, cells)
-        for delimiter in ",;\t|"
-        for line, cells in _rows(text, delimiter)
-        if line <= 30 and _columns(cells)
-    ]
-    if not candidates:
-        raise ModelError("no row of headings was found. Put a row with `id,name` above the list.")
-    return max(candidates, key=lambda c: (len(_columns(c[2])), -c[1], len(c[2])))
-
-
-def _students(text: str) -> list[Student]:
-    delimiter, header_line, header = _header(text)
-    columns = _columns(header)
-    if len(header) == 1 and delimiter == ",":
-        delimiter = ";"  # In a single column, "Doe, Jane" is one name.
+def _students(table: Table) -> list[Student]:
+    columns = _columns(table.headings)
     students: list[Student] = []
     lines: dict[str, int] = {}
-    for line, cells in _rows(text, delimiter):
-        if line <= header_line or cells == header:
-            continue
-        try:
-            inner = [rest for cell in cells for rest in cell.strip().split("\n")[1:]]
-            if any(rest.count(delimiter) >= len(header) - 1 for rest in inner):
-                raise ModelError("a quotation mark is not closed, and takes in the next row.")
-            student = _student([_tidy(cell) for cell in cells], columns, len(header))
-        except ModelError as error:
-            raise ModelError(f"line {line}: {error}") from None
+    for line, cells in table.rows.items():
+        with at(f"line {line}"):
+            student = _student(cells, columns, len(table.headings))
         if earlier := lines.get(fold(student.id)):
-            mend = "Remove or change one" if "id" in columns else "Add a column headed `id`"
-            raise ModelError(f"lines {earlier} and {line} both have {excerpt(student.id)}. {mend}.")
+            advice = "Remove or change one" if "id" in columns else "Add a column headed `id`"
+            raise ModelError(
+                f"lines {earlier} and {line} both have {excerpt(student.id)}. {advice}."
+            )
         lines[fold(student.id)] = line
         students.append(student)
     if not students:

@@ -9,12 +9,15 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from epilib._bifurcation.bifurcation import Bifurcation
+from epilib._fit.fit import Fit
 from epilib._model.errors import ModelError
 from epilib._model.names import not_among
 from epilib._plot.labels import mathtext
 from epilib._plot.style import GREY, INK, colour, line_styles
 from epilib._r0.sensitivity import Sensitivity
 from epilib._solvers.gillespie import StochasticRuns
+from epilib._solvers.problem import output_times
+from epilib._solvers.simulate import solve
 from epilib._solvers.trajectory import Trajectory
 
 if TYPE_CHECKING:
@@ -89,10 +92,26 @@ def _runs(
     """Draw the first runs as thin lines."""
     ax = _axes(ax)
     for name, style in line_styles(chosen_states(runs.names, states)).items():
-        lines = ax.plot(runs.t, runs[name][:_MOST_RUNS].T, **style | {"lw": 0.8, "alpha": 0.5})
+        style |= {"lw": 0.8, "alpha": 0.5}
+        lines = ax.plot(runs.t, runs[name][:_MOST_RUNS].T, **style)
         lines[0].set_label(mathtext(name))
     ax.set(xlabel="Time", ylabel="Individuals")
     ax.margins(x=0)
+    ax.legend()
+    return ax
+
+
+@draw.register(Fit)
+def _fit(found: Fit, ax: Axes | None = None) -> Axes:
+    """Draw the data as points and the model as lines; new cases are drawn interval by interval."""
+    ax = _axes(ax)
+    run = solve(found.model, output_times(found.t[-1]))[0]
+    for name, style in line_styles(found.data).items():
+        is_curve = name in run.names or name in run.quantities
+        curve = (run.t, run[name]) if is_curve else (found.t, found.fitted[name])
+        ax.plot(*curve, label=mathtext(name) if is_curve else name, **style)
+        ax.plot(found.t, found.data[name], "o", color=style["color"], ms=4)
+    ax.set(xlabel="Time", ylabel="Data (points) and fit (lines)")
     ax.legend()
     return ax
 

@@ -1,0 +1,309 @@
+"""Estimate parameters and initial values from a table."""
+
+from __future__ import annotations
+
+import math
+import os
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+import sympy as sp
+from numpy.typing import ArrayLike
+from scipy import stats
+
+from epilib._fit.data import read_data
+from epilib._fit.likelihood import LIKELIHOODS, Likelihood
+from epilib._fit.observed import Observed, with_values
+from epilib._fit.search import Search, Uncertainty
+from epilib._model.errors import ModelError, warn
+from epilib._model.model import Model
+from epilib._model.names import not_among
+from epilib._model.text import plain
+from epilib._r0.reproduction_number import ReproductionNumber
+from epilib._solvers.simulate import solve
+from epilib._solvers.trajectory import Floats
+from epilib._structure.system import system_of
+from epilib._typeset.drawable import Drawable
+from epilib._typeset.shown import Block, FrozenMapping, Shown, Table
+from epilib._typeset.text import number
+
+_UNLIKELY = 0.001  # the chance of a Poisson misfit at which a warning is given
+
+
+class Estimate(NamedTuple):
+    """A value, its standard error and its 95% interval. The last two are None if unknown."""
+
+    value: float
+    se: float | None
+    interval: tuple[float, float] | None
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Fit(Shown, Drawable):
+    """The result of `fit`. ``plot(ax=None)`` draws the data and the fitted curves.
+
+    Attributes
+    ----------
+    model : Model
+        The model with the estimates as its values.
+    estimates : mapping
+        For each unknown, its ``value``, standard error ``se`` and 95% ``interval``. The last two
+        are None for an unknown that is on a bound, or that the data do not fix.
+    r0 : tuple or None
+        The same three for R0, if the model has one.
+    likelihood : str
+    size : float or None
+        The negative binomial's k, in the variance ``mean + mean**2/k``.
+    log_likelihood, sum_of_squares : float
+    converged : bool
+    t : ndarray
+        The times of the data, in order.
+    data, fitted : mapping of ndarray
+        Each series as observed, with NaN where it is missing, and as the model has it.
+    warnings : tuple of str
+        What was assumed, and what is in doubt.
+    """
+
+    model: Model
+    estimates: Mapping[str, Estimate]
+    r0: Estimate | None
+    likelihood: str
+    size: float | None
+    log_likelihood: float
+    sum_of_squares: float
+    converged: bool
+    t: Floats
+    data: Mapping[str, Floats]
+    fitted: Mapping[str, Floats]
+    warnings: tuple[str, ...]
+
+    def _blocks(self) -> list[Block]:
+        named = [(sp.Symbol(name), estimate) for name, estimate in self.estimates.items()]
+        rows = [
+            [name, number(value, 5), "-", "-"]
+            if se is None or interval is None
+            else [
+                name,
+                number(value, 5),
+                number(se, 2),
+                " to ".join(number(x, 4) for x in interval),
+            ]
+            for name, (value, se, interval) in [*named, *[("R0", r0) for r0 in [self.r0] if r0]]
+        ]
+        summary = f"Least squares; the sum of squares is {number(self.sum_of_squares)}."
+        if self.likelihood != "normal":
+            kind = f"Negative binomial with k = {number(self.size, 3)}" if self.size else "Poisson"
+            summary = f"{kind}; the log-likelihood is {number(self.log_likelihood)}."
+        table = Table(["Unknown", "Estimate", "Standard error", "95% interval"], rows)
+        return [summary, table, *(f"Note: {warning}" for warning in self.warnings)]
+
+    def to_dict(self) -> dict[str, Any]:
+        """Give the results as plain data, as ``epilib fit --json`` prints them.
+
+        Returns
+        -------
+        dict
+        """
+        keys = ("likelihood", "size", "log_likelihood", "sum_of_squares", "converged")
+        return {
+            "estimates": {name: found._asdict() for name, found in self.estimates.items()},
+            "r0": self.r0 and self.r0._asdict(),
+            **{key: getattr(self, key) for key in keys},
+            "warnings": list(self.warnings),
+        }
+
+
+def fit(
+    model: Model,
+    data: str | os.PathLike[str] | Mapping[str, ArrayLike],
+    estimate: str | Iterable[str],
+    *,
+    time: str | None = None,
+    observe: Mapping[str, str] | None = None,
+    likelihood: str = "normal",
+    bounds: Mapping[str, tuple[float, float]] | None = None,
+    start: str | None = None,
+) -> Fit:
+    """Estimate parameters and initial values from data, starting from the model's own values.
+
+    Parameters
+    ----------
+    model : Model
+    data : path or mapping
+        A CSV file, or columns by their headings, as in a dict or a data frame.
+    estimate : str or iterable of str
+        The unknowns, as ``"beta, gamma"``. A state stands for its initial value.
+    time : str, optional
+        The column of the model's times. By default it is the one headed t, time, day or the like.
+    observe : mapping, optional
+        The column for each state or named quantity, or for ``"new(I)"``, the inflow of a state
+        since the row before. By default, columns that have the model's own names are used.
+    likelihood : {"normal", "poisson", "negative-binomial"}
+        The first is least squares.
+    bounds : mapping, optional
+        The lowest and highest value of an unknown. By default it may not be negative, unless it
+        starts so.
+    start : str, optional
+        Where the times are dates, the date of time 0, as ``"1978-01-21"``. By default, the first.
+
+    Returns
+    -------
+    Fit
+
+    Raises
+    ------
+    ModelError
+        If the table cannot be read in just one way, or does not suit the model or the likelihood.
+
+    Warns
+    -----
+    ModelWarning
+        If the search did not converge, an estimate is on a bound, or the data do not fix one.
+
+    Examples
+    --------
+    >>> decay = Model("I' = -gamma*I", {"gamma": 1}, initial={"I": 80})
+    >>> found = fit(decay, {"t": [1, 2, 3], "I": [41, 19, 10]}, "gamma")
+    >>> round(found.estimates["gamma"].value, 2)
+    0.69
+    """
+    if likelihood not in LIKELIHOODS:
+        raise not_among(likelihood, LIKELIHOODS, "a likelihood")
+    first, limits = _unknowns(model, estimate, bounds or {})
+    observe = {plain(name): column for name, column in (observe or {}).items()}
+    table = read_data(data, [*model.names, *model.definitions], time, observe, start)
+    observed = Observed(model, table)
+    y = observed.values
+    if len(y) <= len(first):
+        raise ModelError(f"{len(first)} unknowns need more values than the {len(y)} given.")
+    if likelihood != "normal" and len(odd := y[(y < 0) | (y % 1 != 0)]):
+        raise ModelError(f"A {likelihood} likelihood is for counts, but the data hold {odd[0]:g}.")
+    observed.means(first)  # a fault of the model itself is raised here, not passed over
+    search = Search(observed, first, limits, Likelihood(likelihood))
+    search.run()
+    values, known = search.values(search.x), Uncertainty(search)
+    estimates = {name: _estimate(search, known, k) for k, name in enumerate(values)}
+    doubts = _doubts(search, known, estimates)
+    best = with_values(model, values)
+    doubts += solve(best, np.unique(observed.t))[1]
+    try:
+        r0 = _r0(model, search, known)
+    except ModelError as error:
+        r0 = None
+        observed.notes.append(f"No R0 is given: {error}.")
+    for doubt in doubts:
+        warn(doubt)
+    return Fit(
+        model=best,
+        estimates=FrozenMapping(estimates),
+        r0=r0,
+        likelihood=likelihood,
+        size=search.likelihood.size if likelihood == "negative-binomial" else None,
+        log_likelihood=search.likelihood.log(y, known.mean),
+        sum_of_squares=float(np.sum((y - known.mean) ** 2)),
+        converged=known.converged,
+        t=observed.t,
+        data=FrozenMapping(observed.series),
+        fitted=FrozenMapping(observed.curves(values)),
+        warnings=(*doubts, *observed.notes, *model.warnings),
+    )
+
+
+def _unknowns(
+    model: Model, estimate: str | Iterable[str], bounds: Mapping[str, tuple[float, float]]
+) -> tuple[dict[str, float], dict[str, tuple[float, float]]]:
+    """Give the first value and the bounds of each unknown."""
+    words = estimate.replace(",", " ").split() if isinstance(estimate, str) else estimate
+    known = {**model.parameters, **model.initial}
+    first, limits = {}, {}
+    for name in (plain(str(word)).removesuffix("(0)") for word in words):
+        if name not in known:
+            raise not_among(name, known, "a parameter, or a state with an initial value")
+        first[name] = float(known[name])
+        low, high = limits[name] = bounds.get(name, (-math.inf if first[name] < 0 else 0, math.inf))
+        if not (low <= first[name] <= high and low < high):
+            raise ModelError(
+                f"The search starts at {name} = {first[name]:g}, which must lie between its "
+                f"bounds, {low:g} and {high:g}."
+            )
+        if any(constraint.has(sp.Symbol(name)) for constraint in model.constraints) and (
+            name in model.names
+        ):
+            raise ModelError(
+                f"The initial {name} cannot change alone, since a constraint ties it to other "
+                "states. Write the initial values with a parameter, and estimate that."
+            )
+    for name in bounds.keys() - first.keys():
+        raise not_among(name, first, "among the unknowns")
+    if not first:
+        raise ModelError("Name at least one parameter to estimate.")
+    return first, limits
+
+
+def _on_log_scale(value: float, error: float, quantile: float) -> Estimate:
+    """Make the estimate of a positive value, from the standard error of its logarithm."""
+    factor = math.exp(min(quantile * error, math.log(1e100)))
+    return Estimate(value, value * error, (value / factor, value * factor))
+
+
+def _estimate(search: Search, known: Uncertainty, k: int) -> Estimate:
+    value = search.values(search.x)[search.names[k]]
+    error = known.error(np.eye(len(search.x))[k, search.free]) if search.free[k] else None
+    if error is None:
+        return Estimate(value, None, None)
+    found = Estimate(value, error, (value - known.quantile * error, value + known.quantile * error))
+    if search.is_log[k]:
+        found = _on_log_scale(value, error, known.quantile)
+    low, high = np.clip(found.interval or (), *search.limits[:, k]).tolist()
+    return found._replace(interval=(low, high))
+
+
+def _r0(model: Model, search: Search, known: Uncertainty) -> Estimate:
+    def r0(x: Floats) -> Floats:
+        system = system_of(with_values(model, search.values(x)), delays=True)
+        return np.array([system.once(ReproductionNumber).value])
+
+    value = float(r0(search.x)[0])
+    error = known.error(search.slopes(r0, search.x)[0] / value) if value else None
+    if error is None or not search.free.any():
+        return Estimate(value, None, None)
+    return _on_log_scale(value, error, known.quantile)
+
+
+def _doubts(search: Search, known: Uncertainty, estimates: Mapping[str, Estimate]) -> list[str]:
+    free = {
+        name: e
+        for (name, e), is_free in zip(estimates.items(), search.free, strict=True)
+        if is_free
+    }
+    doubts = [
+        f"The estimate of {name} is on its bound, {found.value:g}. It has no interval, and the "
+        "other intervals take it as known."
+        for name, found in estimates.items()
+        if name not in free
+    ]
+    if not known.converged:
+        doubts.append(
+            "The search did not converge, so these are not the best values, and the intervals do "
+            "not hold. Try other starting values, or fewer unknowns."
+        )
+    if unfixed := [name for name, found in free.items() if found.se is None]:
+        doubts.append(
+            f"The data cannot identify {', '.join(unfixed)}: other values fit equally well"
+            + (", so they cannot be told apart." if len(unfixed) > 1 else ".")
+            + " Fix a value, observe more, or try another start."
+        )
+    if loose := [name for name, e in free.items() if e.se is not None and e.se > abs(e.value) / 2]:
+        doubts.append(
+            f"The data barely identify {', '.join(loose)}: the standard error is over half the "
+            "estimate, so the interval is only rough."
+        )
+    misfit = float(np.sum(known.pearson**2))
+    if search.likelihood.name == "poisson" and stats.chi2.sf(misfit, known.freedom) < _UNLIKELY:
+        doubts.append(
+            f"The counts vary about the curve {misfit / known.freedom:.3g} times as much as "
+            "Poisson counts would, so the intervals are too narrow. Try the negative binomial."
+        )
+    return doubts

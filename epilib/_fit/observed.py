@@ -1,0 +1,86 @@
+"""What a model predicts for each observed value."""
+
+import re
+from collections.abc import Mapping
+
+import numpy as np
+import sympy as sp
+
+from epilib._fit.data import Data
+from epilib._model.errors import ModelError
+from epilib._model.model import Model
+from epilib._model.names import not_among
+from epilib._model.printer import as_input
+from epilib._solvers.problem import ROUNDING, output_names
+from epilib._solvers.simulate import solve
+from epilib._solvers.trajectory import Floats
+from epilib._structure.flows import flows
+
+
+def with_values(model: Model, values: Mapping[str, float]) -> Model:
+    """Set parameters, and the initial values of states."""
+    starts = {name: value for name, value in values.items() if name in model.names}
+    model = model.with_parameters(**{n: v for n, v in values.items() if n not in starts})
+    return model.with_initial(**starts) if starts else model
+
+
+class Observed:
+    """The series of the data, with a model that can give each of them.
+
+    ``new(I)`` is the inflow of ``I`` since the row before. It is read off a running total, which
+    is added to the model.
+    """
+
+    def __init__(self, model: Model, data: Data) -> None:
+        self.t, self.series, self.notes = data.t, dict(data.series), list(data.notes)
+        self._totals: dict[str, str] = {}
+        self.model = model
+        for name in self.series:
+            if state := re.fullmatch(r"new\((.+)\)", name):
+                self._count_inflow(name, state[1].strip())
+            else:
+                output_names(model, [name])
+        gaps = np.diff(self.t)
+        if self._totals and not (len(gaps) and gaps.all()):
+            raise ModelError("New cases need two or more rows, each with a time of its own.")
+        if self._totals and np.ptp(gaps) > ROUNDING * self.t[-1]:
+            self.notes.append("The rows are unevenly spaced; each has the cases since the last.")
+        self._before = np.append(max(self.t[0] - gaps[:1].sum(), 0), self.t[:-1])
+        for name in self._totals if self.t[0] == 0 else ():
+            self.series[name] = np.append(np.nan, self.series[name][1:])
+            self.notes.append(f"The value of {name} at time 0 has no interval, and was left out.")
+        self._times = np.union1d(self._before, self.t)
+        values = np.concatenate(list(self.series.values()))
+        self.given = ~np.isnan(values)
+        self.values = values[self.given]
+
+    def _count_inflow(self, name: str, state: str) -> None:
+        model = self.model
+        if state not in model.names:
+            raise not_among(state, model.names, "a state, so it has no inflow")
+        inflow = sp.Add(*(flow.rate for flow in flows(model) if flow.target == state))
+        if inflow == 0:
+            raise ModelError(f"Nothing flows into {state}, so there is no {name}.")
+        own = [*model.names, *model.parameters, *model.definitions]
+        total = self._totals[name] = f"new_{state}"
+        while total in own:
+            total = self._totals[name] = f"{total}_"
+        self.model = model.replace(
+            equations=f"{model.equations}\n{total}' = {as_input(inflow, own)}"
+        ).with_initial(**{total: 0})
+        self.notes.append(f"{name} is the integral of {inflow} since the row before.")
+
+    def curves(self, values: Mapping[str, float]) -> dict[str, Floats]:
+        """Give each series as the model has it, at the times of the data."""
+        run = solve(with_values(self.model, values), self._times)[0]
+        now, before = (np.searchsorted(self._times, times) for times in (self.t, self._before))
+        return {
+            name: run[total][now] - run[total][before]
+            if (total := self._totals.get(name))
+            else run[name][now]
+            for name in self.series
+        }
+
+    def means(self, values: Mapping[str, float]) -> Floats:
+        """Give the prediction for each of `self.values`."""
+        return np.concatenate(list(self.curves(values).values()))[self.given]
