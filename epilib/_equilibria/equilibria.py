@@ -134,7 +134,9 @@ def _formulas(items: Sequence[Equilibrium]) -> list[Block]:
             shown.append(f"{title}: no formula is within reach.")
         else:
             root = (
-                f", with {formulas.root} a root of the endemic polynomial" if formulas.root else ""
+                f", with {formulas.root} at a root of the endemic polynomial"
+                if formulas.root
+                else ""
             )
             shown += [f"{title}, in formulas{root}:", *formulas.named.blocks()]
     return shown

@@ -15,6 +15,7 @@ from epilib._model.numeric import jacobian
 from epilib._r0.next_generation import next_generation
 from epilib._structure.system import System, names
 from epilib._structure.terms import terms_of
+from epilib._typeset.latex import AT_REST, ENDEMIC
 from epilib._typeset.shown import Block, Formula, FrozenMapping
 
 #: Formulas are sought for models with up to so many states.
@@ -42,7 +43,8 @@ class Named(NamedTuple):
         pairs = [*self.where.items(), *self.forms.items()]
         shown: list[Block] = [Formula(symbol.name, "%s", form, symbol) for symbol, form in pairs]
         if self.too_long:
-            shown.append(f"Too long to read, and so given in numbers: {names(self.too_long)}.")
+            listed = names(self.too_long).replace(ENDEMIC, "").replace(AT_REST, "")
+            shown.append(f"Too long to read, and so given in numbers: {listed}.")
         return shown
 
 

@@ -23,7 +23,7 @@ _Formulas = dict[sp.Symbol, sp.Expr]
 
 
 class StateFormulas(NamedTuple):
-    """`expression` is in the parameters alone. `named` may hold the polynomial's `root`."""
+    """`expression` is in the parameters alone. `named` may hold the value of `root`."""
 
     expression: Mapping[str, sp.Expr] | None = None
     named: Named | None = None
@@ -81,7 +81,7 @@ def state_formulas(system: System, index: int) -> StateFormulas:
     }
     expression = closed and {s.name: natural_signs(form, value) for s, form in closed.items()}
     return StateFormulas(
-        FrozenMapping(expression) if expression else None, notation.named(forms), stars.get(root)
+        FrozenMapping(expression) if expression else None, notation.named(forms), root
     )
 
 

@@ -125,6 +125,11 @@ def test_the_centre_manifold_s_formulas_hold_at_other_values(name):
         assert bool(backward) == (there.direction == "backward")
 
 
+def test_the_latex_holds_nothing_that_tex_cannot_read():
+    for result in (epilib.equilibria(LEAKY), epilib.centre_manifold(LEAKY, "beta")):
+        assert result.latex().isascii()
+
+
 def test_a_proved_direction_and_a_condition():
     assert epilib.centre_manifold(SEIR, "beta").backward_if == sp.false
     assert "backward exactly when C > 0" in repr(epilib.centre_manifold(LEAKY, "beta"))
@@ -171,7 +176,7 @@ def test_what_has_no_formula_says_so():
     assert "no formula is within reach" in repr(curved)
     rates = {f"g{k}": 0.01 for k in range(100)}
     long = Model(f"I' = 2*I*(1 - I) - I; R' = ({' + '.join(rates)})*I - R", rates)
-    assert "Too long to read" in repr(epilib.equilibria(long))
+    assert "Too long to read, and so given in numbers: R." in epilib.equilibria(long).latex()
 
 
 def test_formulas_that_rest_on_a_coincidence_are_withheld():
