@@ -51,7 +51,7 @@ def write_report(
 
 def _span(model: Model) -> float:
     """Choose a time that shows the first wave. A model with no R0 is refused here, early."""
-    if model.lags or model.rhs.has(TIME):
+    if model.lags or model.events or model.rhs.has(TIME):
         return _DEFAULT_SPAN
     numbers = system_of(model).once(ReproductionNumber)
     growth = np.linalg.eigvals((numbers.F - numbers.V).astype(float)).real.max()
