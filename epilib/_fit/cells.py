@@ -54,7 +54,8 @@ def numbers(cells: Cells, marks: str) -> list[float]:
         readings = {_number(cell, mark) for mark in marks} if not is_missing(cell) else {math.nan}
         found = sorted(value for value in readings if value is not None)
         if not found:
-            style = " with the decimal mark of the other cells" * (len(marks) == 1)
+            is_other = any(_number(cell, mark) is not None for mark in ".,")
+            style = " with the decimal mark of the other cells" if is_other else ""
             raise ModelError(
                 f"{place}: {excerpt(cell)} is not a number{style}. Correct it, empty the cell or "
                 "remove the row."

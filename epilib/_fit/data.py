@@ -1,6 +1,7 @@
 """Match the columns of a table with a model's time, states and named quantities."""
 
 import os
+import re
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -15,6 +16,7 @@ from epilib._model.text import excerpt
 from epilib._solvers.trajectory import Floats
 
 _TIMES = ("t", "time", "day", "days", "week", "weeks", "month", "months", "year", "years", "date")
+_LATE = 10  # times the span of the data
 
 
 class Data(NamedTuple):
@@ -107,7 +109,7 @@ def _data(
     used = [clock, *observed.values()]
     rows = {}
     for line, row in table.rows.items():
-        if row[0].startswith("#") and not cells.is_missing(row[0]):
+        if re.match(r"#(?!N/A|\S+[!?]$)|```", row[0]):  # a comment, but not #DIV/0! or #NAME?
             continue
         if any(row[len(headings) :]):
             raise ModelError(
@@ -130,6 +132,11 @@ def _data(
         raise ModelError(f"`start` is for dates, but the column {headings[clock]} holds numbers.")
     else:
         times = cells.numbers(column[clock], marks)
+        if min(times) > _LATE * (max(times) - min(times)) > 0:
+            notes.append(
+                f"The data start at t = {min(times):g}, long after the model does. If the times "
+                "are years, or a spreadsheet's numbers for dates, count them from 0."
+            )
     if min(times) < 0 or max(times) == 0:
         raise ModelError(
             f"the times run from {min(times):g} to {max(times):g}, but the model runs on from 0."

@@ -36,6 +36,10 @@ def test_the_start_date_sets_time_zero(tmp_path):
     assert data.t.tolist() == [1, 3]
 
 
+def test_serial_numbers_for_dates_get_a_note(tmp_path):
+    assert "long after the model" in read(tmp_path, "date,I\n45301,1\n45303,2").notes[0]
+
+
 def test_names_that_differ_only_in_case_are_kept_apart(tmp_path):
     data = read(tmp_path, "T,day,i\n5,1,7\n6,2,8", names=["T", "I", "i"])
     assert {name: list(y) for name, y in data.series.items()} == {"T": [5, 6], "i": [7, 8]}
@@ -50,6 +54,7 @@ def test_names_that_differ_only_in_case_are_kept_apart(tmp_path):
         ("t,I\n1,3\n2,4,5", "line 3: there are more cells"),
         ("t,I\n1,3\nTotal,3", "line 3, t: `Total` is not a number"),
         ("t,I\n1,3\n,4", "line 3: the row has no time"),
+        ("t,I\n#DIV/0!,3\n2,4", "line 2, t: `#DIV/0!` is not a number\\."),
         ("t,I\n1,5%", "`5%` is not a number"),
         ("t,I,I\n1,3,4", "several columns"),
         ("t,cases\n1,3", "--observe"),

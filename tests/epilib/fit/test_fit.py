@@ -29,7 +29,8 @@ def test_the_boarding_school_from_a_poor_start():
 
 def test_a_straight_line_has_the_errors_of_linear_regression():
     t, y = np.arange(6.0), np.array([-3.1, -0.7, 0.4, 3.2, 4.4, 7.3])
-    found = fit(INFLOW.with_initial(X=-1), {"t": t, "X": y}, ["a", "X"])
+    with pytest.warns(ModelWarning, match="starts negative"):
+        found = fit(INFLOW.with_initial(X=-1), {"t": t, "X": y}, ["a", "X"])
     line = stats.linregress(t, y)
     assert found.estimates["a"][:2] == pytest.approx((line.slope, line.stderr), rel=1e-5)
     reach = stats.t.ppf(0.975, 4) * line.intercept_stderr * np.array([-1, 1])
