@@ -49,7 +49,8 @@ def transitions(system: System) -> tuple[sp.Expr, ...]:
 
 def is_threshold(new: Array, out: Array, inverse: Array) -> Array:
     """Say whether F is non-negative and V is an M-matrix, for one pair or for a stack of them."""
-    off_diagonal = out * (1 - np.eye(out.shape[-1], dtype=int))
+    new, out, inverse = (matrix.astype(float, copy=False) for matrix in (new, out, inverse))
+    off_diagonal = out * (1 - np.eye(out.shape[-1]))
     noise = _ROUNDING * np.abs(inverse).max(axis=(-2, -1), keepdims=True)
     return np.asarray(((new >= 0) & (off_diagonal <= 0) & (inverse >= -noise)).all(axis=(-2, -1)))
 

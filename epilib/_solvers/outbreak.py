@@ -1,25 +1,27 @@
 """The peak and the final size of an outbreak, found by following it to its end."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 import sympy as sp
 
-from epilib._algebra.precise import Array
 from epilib._algebra.symbolic import zeros
 from epilib._model.errors import ModelError
 from epilib._r0.disease_free_state import filled_by_infection
 from epilib._solvers.simulate import solve
-from epilib._solvers.trajectory import Trajectory
 from epilib._structure.system import System
 from epilib._typeset.shown import Block, FrozenMapping, Shown, Table
 from epilib._typeset.text import number
 
-_OVER = 1e-9  # the infection has ended below this share of its peak, and a state has settled
-_LONGER = 8  # it must stay so for this many times as long, in case it returns
-_MOST_RUNS = 9
-_TIMES = 1001
+_OVER = 1e-6  # the infection has ended below this share of its peak
+_SETTLED = 1e-7  # a state has settled when it moves by less than this share of the largest
+_WAIT, _WAIT_IF_CHANGING = 1.5, 8  # it must stay so for this many times as long, lest it return
+_FIRST_SPAN = 100  # stays in the infected compartment that is left soonest
+_LONGER = 3  # each run than the last
+_MOST_RUNS = 14
+_TIMES = 2001
+_RTOL, _MOST_EVALUATIONS = 1e-9, 50_000  # in each run
 
 
 @dataclass(frozen=True, repr=False)
@@ -34,7 +36,7 @@ class Outbreak(Shown):
         Each state when all has settled. Where the uninfected go on moving, as by vaccination or
         deaths, it is their state at `end`.
     end : float
-        About when the infected fall below a billionth of their peak.
+        About when the infected fall below a millionth of their peak.
     """
 
     peak: Mapping[str, float]
@@ -58,52 +60,41 @@ def outbreak(system: System) -> Outbreak:
     if not any(model.initial.get(name) for name in infected):
         raise ModelError("[initial] has no one infected")
     after = filled_by_infection(system)
-    settles = all(rate.xreplace(zeros(after)) == 0 for rate in system.rates.values())
-    # Those in hospital infect no one, but the outcome is not known until they leave.
-    stages = {s.name for to in after for gain in system.gains.of[to] for s in gain.carriers & after}
+    healthy = sp.Tuple(*system.rates.values()).xreplace(zeros(after))
+    settles = all(rate == 0 for rate in healthy)
+    # Those in hospital infect no one, but the outcome is not known until they leave. A move at a
+    # rate that the healthy have too, such as ageing, is no stage of the disease.
+    moves = [gain for state in after for gain in system.gains.of[state]]
+    moves = [gain for gain in moves if not gain.coefficient.free_symbols & healthy.free_symbols]
+    stages = {state.name for gain in moves for state in gain.carriers & after}
     passing = [name for name in model.names if name in infected or name in stages]
 
-    def last_present(run: Trajectory) -> int:
+    exits = [t for s in system.infected for t in system.gains.terms[s] if t.part == s]
+    fastest = max((abs(float(system.gains.value(t.coefficient))) for t in exits), default=1)
+    wait = _WAIT_IF_CHANGING if system.changing else _WAIT
+    for count in range(_MOST_RUNS):
+        span = _FIRST_SPAN / (fastest or 1) * _LONGER**count
+        run, _ = solve(model, np.linspace(0, span, _TIMES), _RTOL, _MOST_EVALUATIONS)
         present = np.abs([run[name] for name in passing]).sum(axis=0)
-        return int(np.flatnonzero(present >= _OVER * present.max())[-1])
-
-    span = _first_span(system)
-    for _ in range(_MOST_RUNS):
-        run, _ = solve(model, np.linspace(0, span, _TIMES))
-        last = last_present(run)
-        moved = np.abs(run.y[-1] - run.y[_TIMES // 2]).max()
-        if last < _TIMES // _LONGER and not (settles and moved > _OVER * run.y.max()):
+        end = np.flatnonzero(present >= _OVER * present.max())[-1]
+        moved = np.abs(run.y[-1] - run.y[int(_TIMES / _WAIT)]).max()
+        if end < _TIMES / wait and not (settles and moved > _SETTLED * run.y.max()):
             break
-        span *= _LONGER
     else:
-        raise ModelError(f"the infection had not ended by t = {number(run.t[-1], 3)}")
-    course, _ = solve(model, np.linspace(0, run.t[last + 1], _TIMES))
-    end = last_present(course)
-    close, _ = solve(model, _around(course.t, [int(course[n].argmax()) for n in infected]))
-    final = run.y[-1] if settles else course.y[end]
+        raise ModelError(f"the infection had not ended by t = {number(span, 3)}")
+    tops = np.clip([run[name].argmax() for name in infected], 1, _TIMES - 2)
+    close, _ = solve(
+        model,
+        np.unique(np.linspace(run.t[tops - 1], run.t[tops + 1], _TIMES)),
+        _RTOL,
+        _MOST_EVALUATIONS,
+    )
+    final = run.y[-1 if settles else end]
     return Outbreak(
         FrozenMapping({name: float(close[name].max()) for name in infected}),
         FrozenMapping({name: float(close.t[close[name].argmax()]) for name in infected}),
         FrozenMapping(
             {n: 0.0 if n in passing else float(x) for n, x in zip(model.names, final, strict=True)}
         ),
-        float(course.t[end]),
+        float(run.t[end]),
     )
-
-
-def _first_span(system: System) -> float:
-    """Guess a time that holds the outbreak, from the rates at which the infected move on."""
-    gains = system.gains
-    exits = [
-        -float(gains.value(term.coefficient))
-        for state in system.infected
-        for term in gains.terms[state]
-        if term.part == state
-    ]
-    return 1000 / (max(map(abs, exits), default=0) or 1)
-
-
-def _around(times: Array, places: Sequence[int]) -> Array:
-    """Give closely spaced times on both sides of each place."""
-    ends = [(times[max(k - 1, 0)], times[min(k + 1, len(times) - 1)]) for k in places]
-    return np.unique([np.linspace(low, high, _TIMES) for low, high in ends])

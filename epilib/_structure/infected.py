@@ -8,6 +8,7 @@ cycle is graded by the evidence that it infects, and the best are taken.
 import json
 from collections.abc import Sequence
 from enum import IntEnum
+from functools import cache
 from itertools import permutations
 from typing import NamedTuple
 
@@ -127,15 +128,13 @@ class _Graph:
         gains = self.gains
         powers = {power for rate in gains.rates.values() for power in rate.atoms(sp.Pow)}
         totals = {power.base for power in powers if power.exp.is_negative}
-        components: dict[tuple[sp.Symbol, States], States] = {}
+        component = cache(self._component)
         found: dict[States, Cycle] = {}
         for target, gain, makers in self.links:
-            sources = frozenset(gains.sources(gain, target))
-            if (target, sources) not in components:
-                components[target, sources] = self._component(target, sources)
-            states = components[target, sources]
-            is_move = len(gain.carriers) == 1 and not gain.pool and gains.payers(gain, target)
-            if is_move or not makers & states:
+            if len(gain.carriers) == 1 and not gain.pool and gains.payers(gain, target):
+                continue  # a move makes no one new
+            states = component(target, frozenset(gains.sources(gain, target)))
+            if not makers & states:
                 continue
             old = found.get(states, Cycle(states, Evidence.GROWTH, frozenset(), False))
             found[states] = Cycle(

@@ -7,7 +7,7 @@ import sympy as sp
 from epilib._algebra.graphs import reachable
 from epilib._algebra.symbolic import zeros
 from epilib._structure.system import System
-from epilib._structure.terms import Term, multiplied_out, split, terms_of
+from epilib._structure.terms import Term, multiplied_out, split
 
 
 class Renewal(NamedTuple):
@@ -62,26 +62,31 @@ def _renewing(system: System, susceptible: sp.Expr) -> set[sp.Symbol] | None:
     """
     gains, infected = system.gains, set(system.infected)
     off = zeros([symbol for symbol, value in system.values.items() if value == 0])
-    total, joined = susceptible, set(gains.states.intersection(sp.Add.make_args(susceptible)))
-    while True:
-        members = total.free_symbols & gains.states
-        drift = sp.Add(*(total.diff(state) * system.rates[state] for state in members))
-        terms = terms_of(drift.xreplace(off), gains.states, gains.whole)
-        inflows = [term for term in terms if _holds_a_gain(system, term)]
+    weights = {state: susceptible.diff(state) for state in gains.states & susceptible.free_symbols}
+    members, joined = set(weights), set(gains.states.intersection(sp.Add.make_args(susceptible)))
+    drift: dict[sp.Expr, Term] = {}
+    while weights:
+        changed = set()
+        for state, weight in weights.items():
+            for term in split(system.rates[state], gains.states, gains.whole):
+                before = drift[term.part].coefficient if term.part in drift else 0
+                pieces = multiplied_out(weight * term.coefficient.xreplace(off))
+                drift[term.part] = term._replace(coefficient=sp.Add(before, *pieces))
+                changed.add(term.part)
+        inflows = [drift[part] for part in changed if _holds_a_gain(system, drift[part])]
         donors = {s for term in inflows for s in term.carriers if gains.losses(s, term)} - joined
-        if not donors:
-            break
-        total, joined = total + sp.Add(*donors), joined | donors
-    drains = any(term.rate.xreplace(zeros(infected)) != 0 for term in terms)
-    if inflows or (joined & infected and not drains):
-        return joined | (susceptible.free_symbols & gains.states)
+        weights, joined = dict.fromkeys(donors, sp.S.One), joined | donors
+    has_births = any(_holds_a_gain(system, term) for term in drift.values())
+    drains = any(term.rate.xreplace(zeros(infected)) != 0 for term in drift.values())
+    if has_births or (joined & infected and not drains):
+        return joined | members
     return None
 
 
 def _holds_a_gain(system: System, term: Term) -> bool:
     """Say whether a term holds a gain, as ``(b - d)*S`` does and ``(p - 1)*g*I`` does not."""
     value = system.gains.value
-    pieces = sp.Add.make_args(sp.Add(*multiplied_out(term.coefficient)))
+    pieces = sp.Add.make_args(term.coefficient)
     losses = [piece.free_symbols for piece in pieces if value(piece) < 0]
     return value(term.coefficient) > 0 or any(
         value(piece) > 0 and not any(loss <= piece.free_symbols for loss in losses)

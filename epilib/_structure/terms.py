@@ -45,10 +45,10 @@ def split(rate: sp.Expr, states: States, whole: frozenset[sp.Expr] = frozenset()
     return [Term(c, part, *_factors(part, states)) for c, part in _expand(rate, states, whole)]
 
 
-def terms_of(rate: sp.Expr, states: States, whole: frozenset[sp.Expr] = frozenset()) -> list[Term]:
+def terms_of(rate: sp.Expr, states: States) -> list[Term]:
     """Multiply a rate out, and add up like terms."""
     alike: dict[sp.Expr, list[Term]] = {}
-    for term in split(rate, states, whole):
+    for term in split(rate, states):
         alike.setdefault(term.part, []).append(term)
     totals = [(terms[0], sp.Add(*(t.coefficient for t in terms))) for terms in alike.values()]
     return [term._replace(coefficient=total) for term, total in totals if total != 0]

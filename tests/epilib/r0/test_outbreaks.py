@@ -114,6 +114,20 @@ def test_the_final_state_waits_for_those_in_hospital():
     assert final["R"] + final["V"] == pytest.approx(1)
 
 
+def test_the_ageing_of_the_recovered_does_not_prolong_an_outbreak():
+    equations = "S' = -S*I - a*S; U' = a*S; I' = S*I - I/2; R' = I/2 - a*R; Q' = a*R"
+    start = {"S": 0.99, "U": 0, "I": 0.01, "R": 0, "Q": 0}
+    assert epilib.analyze(model(equations, "a=1e-4", initial=start)).outbreak.end < 100
+
+
+def test_a_fixed_latent_period_leaves_the_final_size():
+    equations = "c = b*S*I; S' = -c; E' = c - c(t - 5); I' = c(t - 5) - g*I; R' = g*I"
+    start = {"S": 0.99, "E": 0, "I": 0.01, "R": 0}
+    result = epilib.analyze(model(equations, "b=.5 g=.2", initial=start, history={"I": 0}))
+    left = result.outbreak.final["S"]
+    assert math.log(left / 0.99) == pytest.approx(-2.5 * (1 - left))
+
+
 def test_two_outcomes_leave_the_indices():
     equations = "S' = -b*S*I/N; I' = b*S*I/N - (g + a)*I; R' = g*I; D' = a*I"
     given = model(equations, "b=.5 g=.2 a=.05 N=1000", disease_free={"S": "N"})
