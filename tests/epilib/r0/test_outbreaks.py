@@ -9,7 +9,6 @@ import scipy
 
 import epilib
 from epilib import Model
-from epilib._r0.effective_r import effective_r
 
 
 def model(equations, values, **rest):
@@ -165,8 +164,8 @@ def test_the_effective_number_is_one_at_the_peak(equations):
     start = {"I": 1, "R": 0} | ({"S": 999} if "S'" in equations else {})
     given = model(equations, "b=.3 g=.1", initial=start)
     run = epilib.simulate(given, times=[0, epilib.analyze(given).outbreak.peak_time["I"]])
-    assert effective_r(given, run) == pytest.approx([3, 1], rel=0.01)
-    assert effective_r(given, run)[1] == pytest.approx(1, rel=1e-3)
+    assert epilib.effective_r(given, run) == pytest.approx([3, 1], rel=0.01)
+    assert epilib.effective_r(given, run)[1] == pytest.approx(1, rel=1e-3)
 
 
 @pytest.mark.parametrize(
@@ -176,7 +175,9 @@ def test_the_effective_number_follows_a_lockdown(rate, events):
     start = {"S": 999, "I": 1, "R": 0}
     given = model(SIR.replace("b*", f"{rate}*"), VALUES, initial=start, events=events)
     run = epilib.simulate(given, times=[0, 10, 30, 40])
-    assert effective_r(given, run) == pytest.approx(np.array([3, 3, 0.5, 0.5]) * run["S"] / 1000)
+    assert epilib.effective_r(given, run) == pytest.approx(
+        np.array([3, 3, 0.5, 0.5]) * run["S"] / 1000
+    )
 
 
 def test_an_outbreak_that_returns_after_a_long_lockdown_is_followed_to_its_end():
