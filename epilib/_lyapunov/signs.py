@@ -146,7 +146,13 @@ class Signs:
                 ratio = _factors(expr / self._margin)
                 if any(b not in ratio and evident_sign(b) is None for b in factors):
                     factors = {**ratio, self.margin: 1}
-            self._forms[expr] = sp.Mul(*(self._rewritten(b) ** k for b, k in factors.items()))
+            parts = []
+            for base, power in factors.items():
+                rewritten = self._rewritten(base)
+                is_turned = evident_sign(rewritten) == -1 and sp.S(power).is_Integer
+                sign = sp.Integer(-1 if is_turned else 1)  # goes in front, once
+                parts += [sign**power, (sign * rewritten) ** power]
+            self._forms[expr] = sp.Mul(*parts)
         return self._forms[expr]
 
     def _rewritten(self, factor: sp.Expr) -> sp.Expr:

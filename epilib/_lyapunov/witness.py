@@ -12,6 +12,7 @@ from epilib._equilibria.equilibria import Equilibria
 from epilib._equilibria.routh_hurwitz import routh_hurwitz
 from epilib._lyapunov.check import Table
 from epilib._lyapunov.signs import is_zero, slopes_of
+from epilib._model.positivity import leaking_states
 from epilib._structure.system import names
 from epilib._typeset.shown import FrozenMapping
 
@@ -46,8 +47,9 @@ def among_equilibria(
             reason += _EDGE
         return witness(reason, *ill[:2])
     if not ill:
-        # Where a rate is 0/0, solutions may tend to a state that is not listed.
+        # Where a rate is 0/0, or a state can turn negative, solutions may settle off the list.
         is_regular = not sp.Tuple(*rates.values()).xreplace(zeros(rates)).has(sp.nan, sp.zoo)
+        is_regular &= not any(leaking_states(list(rates), list(rates.values()), []))
         if points.complete and is_regular and all(_repels(points, k) for k in range(len(points))):
             reason = "no equilibrium is stable, and an unstable one attracts almost no start"
             return witness(reason, *range(len(points)))

@@ -84,6 +84,11 @@ def test_the_papers_are_proved(name, changes, index):
     assert_falls(model, result)
 
 
+def test_a_sum_with_a_share_shows_its_sign():
+    shown = repr(global_stability(paper("oluyo_adeyemi").with_parameters(beta_1=0.01, beta_2=0.01)))
+    assert "= pi*(mu*(1 - v) + omega)/(mu*(mu + omega))" in shown
+
+
 def test_the_sir_function_is_the_classical_one():
     S, I, s, i = sp.symbols("S I S_star I_star")
     found = global_stability(model_of(SIR)).lyapunov
@@ -176,6 +181,7 @@ def test_an_outbreak_has_many_ends(recovered):
         (SIR.replace("R' = g*I", "R' = g*I(t - h)"), "delay"),
         (SIR.replace("beta", "beta*(1 + sin(t)/2)"), "time"),
         ("; ".join(f"X{j}' = b - m*X{j}" for j in range(31)), "more than 30 states"),
+        ("I' = beta*I*(1 + V) - g*I; V' = -c*I - V", "no witness"),  # settles at V < 0
         ("X' = b - m*X", "no state is infected"),
     ],
 )
