@@ -59,6 +59,7 @@ parts:
       - file: book/manual/performance
       - file: book/manual/building
       - file: book/manual/adding-a-paper
+      - file: book/manual/code
   - caption: Reference
     chapters:
       - file: book/notation
