@@ -16,7 +16,7 @@ from epilib._equilibria.steady_states import all_solutions
 from epilib._lyapunov.global_stability import GlobalStability, global_stability
 from epilib._model.errors import ModelError, SolverError
 from epilib._model.model import Model, parts
-from epilib._model.sections import as_input
+from epilib._model.printer import as_input
 from epilib._r0.critical_value import check_range, choose_critical, parameter_of
 from epilib._r0.effective_r import starting_r
 from epilib._r0.next_generation import NextGeneration, next_generation

@@ -8,8 +8,8 @@ import sympy as sp
 
 from epilib._algebra.precise import Array, mp
 from epilib._algebra.symbolic import zeros
+from epilib._model.compiler import TIME
 from epilib._model.errors import ModelError, warn
-from epilib._model.expression import TIME
 from epilib._model.model import Model
 from epilib._r0.disease_free_state import require_infected
 from epilib._r0.r0_function import evaluate, radii

@@ -12,7 +12,7 @@ import sympy as sp
 from sympy.core.function import AppliedUndef
 
 from epilib._algebra.precise import mp, rational
-from epilib._model.expression import TIME
+from epilib._model.compiler import TIME
 from epilib._model.model import Model, lagged_rhs, parts
 from epilib._model.numeric import compile_function
 from epilib._structure.terms import Term, terms_of

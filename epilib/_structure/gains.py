@@ -65,8 +65,10 @@ class Gains:
                 return bool(sp.Add(gain.coefficient, *(c for c in losses if c.is_number)) <= 0)
             return any(gain.coefficient.free_symbols & loss.free_symbols for loss in losses)
 
-        others = () if (target, gain) in self.from_outside else gain.carriers - {target}
-        return set(filter(pays, others))
+        # A shared constant outweighs a declared flow, since one move is often written as two flows.
+        if gain.coefficient.is_number and (target, gain) in self.from_outside:
+            return set()
+        return set(filter(pays, gain.carriers - {target}))
 
     def sources(self, gain: Term, target: sp.Symbol) -> set[sp.Symbol]:
         """Find the states that a contact uses up to make a gain, as S is in ``beta*S*I``."""

@@ -26,7 +26,7 @@ class Evidence(IntEnum):
     CONTACT = 1  # by meeting a compartment that loses nothing: c*y*z
     POOL = 2  # by taking from an unwritten compartment: beta*(1 - I)*I
     CONSUMPTION = 3  # by using up another compartment at a different rate: e*a*X*Y
-    SCALED = 4  # as a transfer, but in other units
+    SCALED = 4  # as a transfer, but in other units, or declared as two flows
     TRANSFER = 5  # by gaining just what another compartment loses: beta*S*I
 
 
@@ -153,14 +153,13 @@ class _Graph:
     def _evidence(self, gain: Term, target: sp.Symbol, cycle: States) -> Evidence:
         gains = self.gains
         if sources := gains.sources(gain, target):
-            if (target, gain) in gains.from_outside:
-                return Evidence.CONSUMPTION
             losses = [t for s in sources for t in gains.losses(s, gain) if t.part == gain.part]
             lost = [loss.coefficient for loss in losses]
             shared = [t for terms in gains.of.values() for t in terms if t.part == gain.part]
             won = [gain.coefficient, sp.Add(*(term.coefficient for term in shared))]
             if any(gains.value.vanishes(a + b) for a in won for b in [*lost, sp.Add(*lost)]):
-                return Evidence.TRANSFER
+                is_apart = (target, gain) in gains.from_outside
+                return Evidence.SCALED if is_apart else Evidence.TRANSFER
             if any(a.free_symbols and (a / b).is_number for a in won for b in lost):
                 return Evidence.SCALED
             return Evidence.CONSUMPTION

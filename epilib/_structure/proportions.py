@@ -5,10 +5,10 @@ import random
 import sympy as sp
 
 from epilib._algebra.precise import NEGLIGIBLE, Evaluator
+from epilib._model.compiler import TIME
 from epilib._model.errors import ModelError
-from epilib._model.expression import TIME
 from epilib._model.model import Model, parts, with_note
-from epilib._model.sections import as_input
+from epilib._model.printer import as_input
 from epilib._structure.conservation import running_totals
 from epilib._structure.system import names
 from epilib._structure.terms import terms_of

@@ -12,8 +12,8 @@ from sympy.polys.matrices import DomainMatrix
 
 from epilib._algebra.precise import Array, Evaluator, Point, mp, product, settled, solve
 from epilib._algebra.symbolic import first_order, size, with_values, zeros
+from epilib._model.compiler import TIME
 from epilib._model.errors import ModelError
-from epilib._model.expression import TIME
 from epilib._model.model import Model, lagged_rhs, parts
 from epilib._model.numeric import jacobian
 from epilib._model.positivity import evident_sign

@@ -66,6 +66,18 @@ def test_declared_flows_settle_two_readings():
     assert reading(given) == ("I", pytest.approx(7.5))
 
 
+def test_a_move_that_is_declared_as_two_flows_is_still_a_move():
+    flows = (
+        "-> S: 1; S ->: S + b*S*I; -> I: b*S*I + r*R; I ->: g*I; -> R: g*I; R ->: (r + 1)*R"
+    ).replace("; ", "\n")
+    assert reading(model("", "b=2 g=4 r=1", flows=flows)) == ("I R", pytest.approx(2 / (4 - 2)))
+
+
+def test_a_declared_birth_is_no_move_when_the_rates_are_numbers():
+    flows = "-> x: 1; x ->: x; x -> u: 3*x*y; -> u: y; u -> y: u; u ->: u; y ->: y"
+    assert reading(model("", flows=flows.replace("; ", "\n"))) == ("u y", pytest.approx(2))
+
+
 def test_two_competitors_have_equilibria_but_no_r0():
     given = model("x' = x*(1 - x/2 - y/3); y' = y*(1 - x/3 - y/2)")
     assert len(epilib.equilibria(given)) == 4
