@@ -55,7 +55,7 @@ def with_roadrunner(
 ) -> Solver:
     import roadrunner
 
-    from epilib._model.sbml_write import write_sbml
+    from epibook.sbml import write_sbml
 
     runner = roadrunner.RoadRunner(write_sbml(model)[0])
     runner.timeCourseSelections = list(model.names)

@@ -22,10 +22,10 @@ from epibook.classroom.copies import write_student_copies
 from epibook.notebook.execute import open_notebook
 from epibook.notebook.files import notebook_bytes
 from epibook.output import Output, read_tree
+from epibook.sbml import write_sbml
 from epibook.sources import book_root, notebooks_in
 from epilib._model.errors import SolverError
 from epilib._model.file import load
-from epilib._model.sbml_write import write_sbml
 
 _ASSIGNMENTS = "notebooks/assignments"
 

@@ -32,7 +32,7 @@ def _convert(args: argparse.Namespace) -> int:
     if is_xml(text) and args.to != "sbml":
         text = _as_toml(model)
     elif not is_xml(text) and args.to != "toml":
-        from epilib._model.sbml_write import write_sbml
+        from epibook.sbml import write_sbml
 
         text, notes = write_sbml(model)
     for message in [*model.warnings, *notes]:

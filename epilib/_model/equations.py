@@ -10,8 +10,9 @@ from typing import NamedTuple
 import sympy as sp
 
 from epilib._model import limits
+from epilib._model.compiler import TIME
 from epilib._model.errors import ModelError
-from epilib._model.expression import ALWAYS_FUNCTIONS, FUNCTIONS, PI, TIME, Built, Scope, build
+from epilib._model.expression import ALWAYS_FUNCTIONS, FUNCTIONS, PI, Built, Scope, build
 from epilib._model.names import Places, as_product, at, nearest
 from epilib._model.syntax import NAME, Node, read
 from epilib._model.text import excerpt, plain
@@ -131,10 +132,10 @@ def _first_statements(
                     raise ModelError(f"{excerpt(name)} has {what}; see also {first.place}")
                 if name in parameters:
                     is_state = statement.kind != "quantity"
-                    mend = "move its value to [initial]" if is_state else "remove one"
+                    fix = "move its value to [initial]" if is_state else "remove one"
                     raise ModelError(
                         f"{excerpt(name)} is defined here and is a parameter too; if they are one "
-                        f"thing, {mend}, and if not, rename one"
+                        f"thing, {fix}, and if not, rename one"
                     )
     return found
 
@@ -150,15 +151,15 @@ def check_names(tree: Node, known: Collection[str], spare: Collection[str] = ())
     if not missing:
         return
     name = missing[0]
-    mend = "give it a value under [parameters]"
+    fix = "give it a value under [parameters]"
     if left := next((n for n in spare if _undotted(n) == name), None):
-        mend = f"if {excerpt(left)} is its derivative, write that as `d{name}/dt`; if not, {mend}"
+        fix = f"if {excerpt(left)} is its derivative, write that as `d{name}/dt`; if not, {fix}"
     elif name == "e":
-        mend = f"write exp(...) for the exponential, or {mend}"
+        fix = f"write exp(...) for the exponential, or {fix}"
     elif near := nearest(name, spare) or as_product(name, known) or nearest(name, known):
-        mend = f"did you mean {excerpt(near)}? If not, {mend}"
+        fix = f"did you mean {excerpt(near)}? If not, {fix}"
     others = f" (also without one: {', '.join(missing[1:9])})" if missing[1:] else ""
-    raise ModelError(f"{excerpt(name)} has no value{others}; {mend}")
+    raise ModelError(f"{excerpt(name)} has no value{others}; {fix}")
 
 
 def _in_order(named: dict[str, _Statement]) -> list[str]:

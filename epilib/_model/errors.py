@@ -6,7 +6,7 @@ import warnings
 class ModelError(ValueError):
     """A fault in the input, or a model to which a method does not apply.
 
-    The message names the place and the mend.
+    The message names the place and the fix.
     """
 
 

@@ -39,7 +39,7 @@ def load(path: str | os.PathLike[str]) -> Model:
     Raises
     ------
     ModelError
-        If the file cannot be read or has a fault. The message gives the line and the mend.
+        If the file cannot be read or has a fault. The message gives the line and the fix.
     """
     try:
         with Path(path).open("rb") as file:

@@ -11,11 +11,12 @@ import sympy as sp
 from sympy.core.function import AppliedUndef
 
 from epilib._model import sections
+from epilib._model.compiler import TIME
 from epilib._model.doubts import doubts
 from epilib._model.equations import Equations, Flow, check_names, read_equations
 from epilib._model.errors import ModelError
 from epilib._model.events import Event, instants, tidy_event
-from epilib._model.expression import TIME, build, value_check
+from epilib._model.expression import build, value_check
 from epilib._model.names import Places, at, not_among
 from epilib._model.numeric import jacobian
 from epilib._model.positivity import leaking_states
@@ -78,7 +79,7 @@ class Model:
     Raises
     ------
     ModelError
-        If the input has a fault. The message gives the line and the mend.
+        If the input has a fault. The message gives the line and the fix.
 
     Examples
     --------

@@ -8,10 +8,11 @@ from typing import Any
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
+from epilib._model.compiler import TIME
 from epilib._model.equations import BLOCKS, Equations, check_names
 from epilib._model.errors import ModelError
 from epilib._model.events import Event, read_event, tidy_event
-from epilib._model.expression import TIME, as_text, build, exact
+from epilib._model.expression import as_text, build, exact
 from epilib._model.names import Places, at, not_among
 from epilib._model.numeric import jacobian
 from epilib._model.printer import as_input as as_input

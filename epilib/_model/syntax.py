@@ -66,7 +66,7 @@ class _Token(NamedTuple):
 
 
 def read(text: str) -> Node:
-    """Read one expression, or raise a `ModelError` that says how to mend it."""
+    """Read one expression, or raise a `ModelError` that says how to fix it."""
     if len(text) > limits.FILE_BYTES:
         raise ModelError(f"the expression is longer than {limits.FILE_BYTES} characters")
     parser = _Parser(plain(text))

@@ -110,7 +110,7 @@ def test_the_micro_sign_is_mu():
         ("name =", 'constraints = ["S*I = 1"]\nname =', "line 1.*linear"),
     ],
 )
-def test_each_fault_has_its_line_and_mend(tmp_path, old, new, message):
+def test_each_fault_has_its_line_and_fix(tmp_path, old, new, message):
     with pytest.raises(ModelError, match=f"m.toml, {message}"):
         load(tmp_path, SIS.replace(old, new))
 

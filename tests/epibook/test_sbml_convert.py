@@ -128,7 +128,7 @@ def test_the_books_models_come_back_exactly(convert, path):
 
 
 def test_the_manual_offers_every_download():
-    page = Path(__file__).parents[3] / "book" / "manual" / "sbml.md"
+    page = Path(__file__).parents[2] / "book" / "manual" / "sbml.md"
     offered = re.findall(r"<\.\./(downloads/.*?)>", page.read_text(encoding="utf-8"))
     assert sorted(f"book/{name}" for name in offered) == sorted(_sbml_downloads(PAPERS))
 

@@ -66,8 +66,8 @@ def _mathml(expr: sp.Basic, ids: Mapping[str, str]) -> str:
         return f"<cn>{float(expr)!r}</cn>"
     if isinstance(expr, AppliedUndef):
         return apply(_SYMBOL.format("delay"), sp.Symbol(expr.name), TIME - expr.args[0])
-    if expr.is_Piecewise or isinstance(expr, sp.ITE):
-        test, yes, no = expr.args if isinstance(expr, sp.ITE) else _first_piece(expr)
+    if expr.is_Piecewise:
+        (yes, test), no = expr.args[0], sp.Piecewise(*expr.args[1:])
         piece = f"<piece>{_mathml(yes, ids)}{_mathml(test, ids)}</piece>"
         return f"<piecewise>{piece}<otherwise>{_mathml(no, ids)}</otherwise></piecewise>"
     if expr.is_Mul or expr.is_Pow or expr.is_Rational:
@@ -77,11 +77,6 @@ def _mathml(expr: sp.Basic, ids: Mapping[str, str]) -> str:
     if expr.is_Mul and expr.args[0] == -1:
         return apply("<minus/>", sp.Mul(*expr.args[1:]))
     return apply(f"<{_TAGS.get(type(expr), type(expr).__name__.lower())}/>", *expr.args)
-
-
-def _first_piece(expr: sp.Piecewise) -> tuple[sp.Basic, sp.Expr, sp.Expr]:
-    (value, condition), *others = expr.args
-    return condition, value, sp.Piecewise(*others)
 
 
 class _Writer:
