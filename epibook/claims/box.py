@@ -38,7 +38,7 @@ def remarks(claim: Claim, claims: Mapping[str, Claim]) -> list[str]:
         first = claims[claim.cause]
         source = "" if first.source == claim.source else f"{first.title}, "
         place = f"{source}{first.where.rstrip('.')}"
-        found.append(f"**Cause.** It inherits the slip in {place}: {first.about.rstrip('.')}.")
+        found.append(f"**Cause.** It shares the slip in {place}: {first.about.rstrip('.')}.")
     if claim.consequence:
         found.append(f"**Consequence.** {claim.consequence}")
     if claim.weight == "extraction":

@@ -26,7 +26,7 @@ SLIPS = ("corrected", "refuted")
 #: How much a slip matters, the heaviest first, and how a box says so.
 WEIGHTS = {
     "conclusion": "changes a conclusion",
-    "error": "an error; the findings stand",
+    "error": "an error",
     "misprint": "a misprint",
     "extraction": "perhaps only in our copy",
 }
