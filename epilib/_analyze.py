@@ -150,8 +150,8 @@ def _missing_endemic_state(
         return []
     if not points.complete:
         return ["R0 is above 1, yet the search found no equilibrium with infection"]
-    if any(point.dimension for point in points):
-        return []
+    if any(point.dimension for point in points) or system.model.rhs.has(sp.Piecewise):
+        return []  # the infection may burn out, or be held at a jump
     return [
         "R0 is above 1, yet there is no equilibrium with infection, so the population may die out "
         f"or grow without bound; check {system.about_signs()}"

@@ -161,7 +161,7 @@ def _sampled(
     known |= {x: (s or typical) * np.exp(random.normal(size=count)) for x, s in sizes.items()}
     for base in {base for part in logged for base in part.as_powers_dict()}:
         if at_rest := value(base.xreplace(claim.point)):
-            known[sp.Symbol(f"ln({base})")] = np.log(value(base) / at_rest)
+            known[sp.Symbol(f"ln({base})")] = np.log(np.abs(value(base) / at_rest))
     return np.array([value(column) + np.zeros(count) for column in columns]).T
 
 

@@ -41,8 +41,7 @@ def _limits(
 ) -> list[sp.Expr]:
     """Find differences such as N - S - I, of which no two have a state in common."""
     found: list[sp.Expr] = []
-    sums = dict.fromkeys([*exprs, *sorted(sp.Tuple(*exprs).atoms(sp.Add), key=str)])
-    for expr in sorted(sums, key=lambda expr: -len(expr.free_symbols & set(states))):
+    for expr in sorted(exprs, key=lambda expr: -len(expr.free_symbols & set(states))):
         slopes = {x: v.xreplace(values) for x, v in (slopes_of(expr, states) or {}).items()}
         top = slopes.pop(sp.S.One, 0)
         is_new = slopes and not any(other.has(*slopes) for other in found)
@@ -61,7 +60,8 @@ def with_region(
     shares = [e for e in sums if not e.has(*rates) and e.as_coeff_Add()[0] == 1]
     shares = [e for e in shares if evident_sign(e) is None and e.xreplace(values) > 0]
     # A whole rate, such as b - m*S, is no limit; a factor of one of its terms may be.
-    inside = [term for rate in kept for term in sp.Add.make_args(rate)]
+    terms = sp.Tuple(*(term for rate in kept for term in sp.Add.make_args(rate)))
+    inside = sorted(terms.atoms(sp.Add), key=str)
     limits = _limits([*claim.eliminated.values(), *inside], claim.point, values)
 
     totals = [sp.Add(*(x for x in group if x in claim.point)) for group in groups]

@@ -147,7 +147,9 @@ def disease_free_state(system: System) -> DiseaseFreeState:
                 if batch is options:
                     break
         if taken:
-            involved = [s for s in system.uninfected if any(e.has(s) for e in taken)]
+            emptied = set(equations) - set(taken)
+            involved = [s for s in system.uninfected if sp.Tuple(*taken).has(s)]
+            involved = [s for s in involved if s not in emptied]
             choices.append(f"{names(involved)} {choice}")
             assumed += taken if is_guess else []
     if choices:
@@ -212,10 +214,15 @@ def _at_risk(system: System) -> set[sp.Symbol]:
 
 def filled_by_infection(system: System) -> frozenset[sp.Symbol]:
     """Find the compartments that no one enters except through infection."""
-    after, at_risk = reachable(system.infected, _fills(system)), _at_risk(system)
+    gains, infected, fills = system.gains, set(system.infected), _fills(system)
+    after, at_risk = reachable(infected, fills), _at_risk(system)
     # Where immunity wanes, the susceptibles too come after infection.
     allowed = after if at_risk - after else after - at_risk
-    return system.gains.staying_empty(allowed, given=set(system.infected))
+    # So do larvae that the infected bear, but a population that breeds fills itself.
+    healthy = {state: fills[state] - infected for state in fills}
+    births = [(s, t) for s in allowed - infected for t in gains.of[s] if not gains.payers(t, s)]
+    bred = {s for s, t in births if not t.order(infected) and t.carriers & reachable([s], healthy)}
+    return gains.staying_empty(allowed - bred, given=infected)
 
 
 def _conventions(system: System) -> Iterator[tuple[list[sp.Expr], str, bool]]:

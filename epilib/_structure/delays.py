@@ -72,6 +72,8 @@ class Delays:
             return
         first, last = delays[min(delays)], delays[max(delays)]
         leaving = groups[last]
+        if leaving[0].coefficient.xreplace(self.model.values).is_positive:
+            return  # those who return after a fixed time have stayed elsewhere
         change = state / (last - first) + sp.Add(
             *(term.rate for term in leaving)
         )  # zero at an equilibrium

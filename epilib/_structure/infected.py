@@ -123,17 +123,29 @@ class _Graph:
         )
         return frozenset(onward & back)
 
+    def _needed(self, cycle: States) -> States:
+        """Find members that another can act only by using up, as a vector does susceptible hosts.
+
+        They seem to be on the cycle if they are also infected from outside, and return to it.
+        """
+        used: dict[sp.Symbol, set[sp.Symbol]] = {}
+        for target, gain, makers in (link for link in self.links if link[0] in cycle):
+            for maker in makers & cycle:
+                used[maker] = self.gains.sources(gain, target) & used.get(maker, cycle)
+        return frozenset().union(*used.values())
+
     def cycles(self) -> list[Cycle]:
         """Find the cycles that multiply. A total that rates are divided by is in none."""
         gains = self.gains
         powers = {power for rate in gains.rates.values() for power in rate.atoms(sp.Pow)}
         totals = {power.base for power in powers if power.exp.is_negative}
-        component = cache(self._component)
+        component, needed = cache(self._component), cache(self._needed)
         found: dict[States, Cycle] = {}
         for target, gain, makers in self.links:
             if len(gain.carriers) == 1 and not gain.pool and gains.payers(gain, target):
                 continue  # a move makes no one new
-            states = component(target, frozenset(gains.sources(gain, target)))
+            sources = frozenset(gains.sources(gain, target))
+            states = component(target, sources | needed(component(target, sources)))
             if not makers & states:
                 continue
             old = found.get(states, Cycle(states, Evidence.GROWTH, frozenset(), False))
