@@ -32,7 +32,7 @@ from epibook.notebook.execute import open_notebook
 from epibook.sources import book_root
 from epilib._model.expression import parse
 from epilib._model.model import Model
-from epilib._model.sections import as_input
+from epilib._model.printer import as_input
 
 #: An altered model may make a cell run for ever. It gets so many times its usual time, plus 1 s.
 _PATIENCE = 3
