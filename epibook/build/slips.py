@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from matplotlib.figure import Figure
 
-from epibook.claims.box import COLOURS, wording
+from epibook.claims.box import COLOURS, fold, wording
 from epibook.claims.checks import forms
 from epibook.claims.entries import SLIPS, WEIGHTS, Claim
 from epilib._typeset.text import markdown_table
@@ -60,22 +60,24 @@ def _link(claim: Claim) -> str:
     return f"{{ref}}`{claim.where} <{claim.anchor}>`"
 
 
-def _erratum(claim: Claim, lead: str = "") -> list[str]:
-    heading = f"{lead}**{_link(claim)}. {claim.about.rstrip('.')}.** {{verdict}}`{claim.verdict}`"
-    doubt = [_OUR_COPY] if claim.weight == "extraction" and lead else []
-    return [heading, *forms(claim), f"**Consequence.** {claim.consequence}", *doubt]
+def _erratum(claim: Claim) -> tuple[str, str]:
+    """Give a heading, and under it the printed form, the corrected form and the consequence."""
+    heading = f"**{_link(claim)}. {claim.about.rstrip('.')}.** {{verdict}}`{claim.verdict}`"
+    blocks = [*forms(claim), f"**Consequence.** {claim.consequence}"]
+    if claim.cause and claim.weight == "extraction":
+        blocks.append(_OUR_COPY)
+    return heading, "\n\n".join(blocks)
 
 
 def _entry(slip: Slip, source: str) -> str:
-    """Set a slip, and the places in one source that inherit it, in one box."""
-    if slip.first.source == source:
-        blocks = _erratum(slip.first)
-    else:
-        blocks = [f"The cause is in {slip.first.title}, {_link(slip.first)}."]
-    for claim in slip.claims[1:]:
-        if claim.source == source:
-            blocks += _erratum(claim, "It carries into ")
-    return "\n\n".join([f"::::{{container}} erratum claim-{slip.first.verdict}", *blocks, "::::"])
+    """Set a slip, and the other places in one source that share it, in one box."""
+    first, *others = [claim for claim in slip.claims if claim.source == source]
+    blocks = list(_erratum(first))
+    if first is not slip.first:
+        blocks.append(f"The same slip stands in {slip.first.title}, {_link(slip.first)}.")
+    if others:
+        blocks += ["It carries into:", *(fold(*_erratum(claim)) for claim in others)]
+    return "\n\n".join([f"::::{{container}} erratum claim-{first.verdict}", *blocks, "::::"])
 
 
 def errata_pages(claims: Sequence[Claim]) -> dict[str, str]:
@@ -150,15 +152,15 @@ def findings(claims: Sequence[Claim]) -> dict[str, str]:
         ":::{figure} /book/generated/slips.png",
         ":alt: A bar for each source, with its slips by weight and its reproduced results.",
         "",
-        f"{total['reproduced']} results reproduce as printed. There are {len(slips)} slips, each "
-        f"counted once, where it first stands; {total['conclusion']} of them change a conclusion.",
+        f"Across the sources, {total['reproduced']} results reproduce as printed. There are "
+        f"{len(slips)} slips, each counted once; {total['conclusion']} of them change a conclusion.",
         ":::",
     ]
     heavy = [slip.first for slip in slips if slip.weight == "conclusion"]
     listed = [
         f"{title}\n"
         + "\n".join(
-            f": {_link(c)}. {c.about.rstrip('.')}. {' '.join(c.consequence.split())}"
+            f": {_link(c)}. *{c.about.rstrip('.')}.* {' '.join(c.consequence.split())}"
             for c in heavy
             if c.title == title
         )

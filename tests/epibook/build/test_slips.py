@@ -38,7 +38,7 @@ def test_each_source_has_its_own_errata_in_order_of_weight():
     paper, thesis = errata_pages(CLAIMS).values()
     assert re.findall(r"After (\w+)", paper) == ["sign", "forecast"]
     assert re.findall(r"After (\w+)", thesis) == ["again", "index"]
-    assert "The cause is in Paper" in thesis
+    assert "The same slip stands in Paper" in thesis
     assert re.search(r"Published:.*red.*-.*Corrected:.*red.*\+", paper, re.S)
 
 
