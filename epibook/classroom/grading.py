@@ -48,7 +48,7 @@ def check_solutions(assignment: Assignment, timeout: float) -> None:
         if question.marks < question.out_of:
             raise ModelError(
                 f"The solutions in {assignment.path} fail their own test {question.name}, so "
-                f"nothing was graded. Mend that notebook or raise --timeout. {question.comment}"
+                f"nothing was graded. Correct that notebook or raise --timeout. {question.comment}"
             )
 
 

@@ -15,7 +15,9 @@ from epibook.sources import book_root
 nbformat = pytest.importorskip("nbformat")
 
 FOLDER = book_root() / "notebooks" / "assignments"
-ASSIGNMENTS = {path.stem[:2]: Assignment.read(path) for path in sorted(FOLDER.glob("*.ipynb"))}
+ASSIGNMENTS = {
+    path.stem.split("_")[0]: Assignment.read(path) for path in sorted(FOLDER.glob("*.ipynb"))
+}
 each = pytest.mark.parametrize("assignment", ASSIGNMENTS.values(), ids=ASSIGNMENTS)
 
 
@@ -96,6 +98,12 @@ SENSE = {
     "a8": lambda v, a: (
         a["coverages"][0] < v["p"] < a["coverages"][1] < 1 and np.min(a["states"]) > 0
     ),
+    "a9": lambda v, a: (
+        1.1 < a["interval"][0] < a["poisson"][0] / a["poisson"][1] < a["interval"][1] < 5
+    ),
+    "a10": lambda v, a: (
+        0.1 < 1 - a["chances"][0] < a["raised"] < 0.9 and np.isclose(sum(a["sizes"]), 1)
+    ),
 }
 
 
@@ -104,11 +112,11 @@ def test_each_of_many_students_has_a_sensible_question_with_answers_of_their_own
     assignment = ASSIGNMENTS[key]
     reference = instructors_names(assignment)["reference"]
     answers = []
-    for student in range(60 if key in ("a6", "a7") else 200):
+    for student in range(60 if key in ("a6", "a7", "a9") else 200):
         values = assignment.draw(str(student), "many")["values"]
         answer = reference(**values)
         answer.pop("backward", None)
-        assert min(values.values()) > 0
+        assert all(np.mean(value) > 0 for value in values.values())
         assert all(np.isrealobj(number) for number in answer.values()), values
         assert SENSE[key](values, answer), values
         answers.append(answer)

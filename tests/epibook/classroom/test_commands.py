@@ -307,3 +307,10 @@ def test_a_mistaken_command_gets_one_message(command, message, capsys):
     shutil.copytree(FROZEN, "frozen")
     assert main(command.split()) == 2
     assert message in capsys.readouterr().err
+
+
+def test_a_short_name_means_one_assignment_and_the_names_are_listed_by_number(capsys):
+    assert main(["assign", "a1"]) == 0
+    assert [path.name for path in Path("course/practice").iterdir()] == ["a1_compartments.ipynb"]
+    assert main(["assign", "a0"]) != 0
+    assert "a8_referee, a9_fitting, a10_chance" in " ".join(capsys.readouterr().err.split())
