@@ -13,6 +13,7 @@ Stability = Literal["stable", "unstable", "marginal"]
 _SMALL = 10  # up to this size, many digits cost too little to do without
 _LARGEST_EXACT = 40
 _SHOWN = 1e-7  # the relative error that the printed digits of a real part can bear
+_FAR_APART = 1e6  # beside a rate this near the floor, a real part under it need not be zero
 _EPSILON = float(np.finfo(float).eps)
 
 
@@ -63,20 +64,18 @@ def _block(matrix: Array) -> tuple[list[complex], bool]:
     real, imaginary = np.real(found), np.imag(found)
     clear = np.abs(real) > floor
     imaginary = imaginary * (np.abs(imaginary) > np.maximum(floor, 5 * _EPSILON * np.abs(found)))
-    # Beside rates so far apart, a real part under the floor need not be zero.
-    is_sure = clear.all() or np.abs(balanced[balanced != 0]).min() > 1e6 * floor
+    is_sure = clear.all() or np.abs(balanced[balanced != 0]).min() > _FAR_APART * floor
     return list(map(complex, real * clear + 1j * imaginary + 0.0)), bool(is_sure)
-
-
-def exact(value: Real) -> flint.fmpq:
-    """Give the fraction that an 80-digit number is."""
-    mantissa, exponent = mp.frexp(value)
-    return int(mp.ldexp(mantissa, mp.prec)) * flint.fmpq(2) ** (exponent - mp.prec)
 
 
 def characteristic_polynomial(matrix: Array) -> flint.fmpq_poly:
     """Give that of a matrix of 80-digit numbers, exactly."""
-    return flint.fmpq_mat([list(map(exact, row)) for row in matrix]).charpoly()
+
+    def fraction(value: Real) -> flint.fmpq:
+        mantissa, exponent = mp.frexp(value)
+        return int(mp.ldexp(mantissa, mp.prec)) * flint.fmpq(2) ** (exponent - mp.prec)
+
+    return flint.fmpq_mat([list(map(fraction, row)) for row in matrix]).charpoly()
 
 
 def _many_digits(matrix: Array, floor: float) -> list[complex]:

@@ -9,6 +9,9 @@ from sympy.solvers.solveset import NonlinearError
 
 from epilib._algebra.precise import Evaluator, Point, mp
 
+_FARTHEST = 1e3  # how far an unbounded continuum is followed, in units of its largest constant
+_TIGHT = 1e-12  # and in those units, a state that is zero all over it
+
 
 def solve_linear(
     equations: Sequence[sp.Expr], unknowns: Sequence[sp.Symbol]
@@ -36,14 +39,12 @@ def nonnegative_part(solution: dict[sp.Symbol, sp.Expr]) -> tuple[Point, int] | 
     # Maximise each state in turn; the mean of those points is positive wherever a state can be.
     corners = []
     for row in slopes[np.abs(slopes).sum(axis=1) > 0]:
-        best = scipy.optimize.linprog(-row, -slopes, levels / scale, bounds=(0, 1e3))
+        best = scipy.optimize.linprog(-row, -slopes, levels / scale, bounds=(0, _FARTHEST))
         if not best.success:
             return None
         corners.append(best.x)
     centre = np.mean(corners, axis=0)
-    tight = np.abs(slopes @ centre + levels / scale) < 1e-12
-    dimension = len(free) - (np.linalg.matrix_rank(slopes[tight]) if tight.any() else 0)
+    tight = np.abs(slopes @ centre + levels / scale) < _TIGHT
+    fixed = int(np.linalg.matrix_rank(slopes[tight])) if tight.any() else 0
     value = Evaluator(dict(zip(free, centre * scale, strict=True)))
-    return {unknown: max(value(expr), mp.zero) for unknown, expr in solution.items()}, int(
-        dimension
-    )
+    return {x: max(value(expr), mp.zero) for x, expr in solution.items()}, len(free) - fixed

@@ -6,25 +6,15 @@ unknown. Any other function gets an unknown with no polynomial equation.
 """
 
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import sympy as sp
 
-from epilib._algebra.ring import Poly, Ring, unknowns_in
-from epilib._algebra.symbolic import with_values, zeros
+from epilib._algebra.ring import Ring
 from epilib._algebra.work import Work
 from epilib._model.numeric import saturation
 from epilib._model.positivity import evident_sign
 
 _HIGHEST_ROOT = 4  # a power such as I^1.37 would raise the degree a hundredfold
-
-
-class Face(NamedTuple):
-    """The polynomial equations where some unknowns are zero and `symbols` are positive."""
-
-    equations: list[Poly]
-    functions: dict[int, sp.Expr]
-    symbols: dict[int, sp.Symbol]
 
 
 class Polynomials:
@@ -62,27 +52,6 @@ class Polynomials:
         self.nonzero = set(map(self.symbols.index, self._nonzero))
         self.functions = {self.symbols.index(symbol): f for symbol, f in self._functions.items()}
 
-    def face(self, zero: frozenset[int], count: int) -> Face | None:
-        """Restrict the first `count` equations to a face, or give None if a function forbids it."""
-        equations = [
-            poly.subs(dict.fromkeys(zero.intersection(unknowns_in(poly)), 0))
-            for poly in [*self.equations[:count], *self.definitions]
-        ]
-        used = {i for poly in equations for i in unknowns_in(poly)}
-        symbols = {i: symbol for i, symbol in enumerate(self.symbols) if i not in zero}
-        functions = {}
-        for i, function in self.functions.items():
-            rest = function.xreplace(zeros([self.symbols[j] for j in zero]))
-            if rest.has(sp.nan, sp.zoo) or (rest == 0) != (i in zero):
-                return None
-            if i not in used:
-                symbols.pop(i, None)
-            elif rest.is_number:
-                equations.append(self.ring.fraction(self.symbols[i] - with_values(rest, {}))[0])
-            else:
-                functions[i] = rest
-        return Face([poly for poly in equations if poly], functions, symbols)
-
     def _varies(self, expr: sp.Expr) -> bool:
         return expr in self._unknowns or any(map(self._varies, expr.args))
 
@@ -95,18 +64,17 @@ class Polynomials:
         """Stand an unknown for a non-negative expression, or for a root of it."""
         if expr.is_Symbol and root == 1:
             return expr
-        scale = expr.as_content_primitive() if root == 1 else (1, expr)
-        meaning = sp.Tuple(scale[1], root)
+        scale, rest = expr.as_content_primitive() if root == 1 else (1, expr)
+        meaning = sp.Tuple(rest, root)
         if meaning not in self._added:
-            inner = self._rewrite(scale[1])
+            inner = self._rewrite(rest)
             self._defining.append(self._new(meaning) ** root - inner)
-        return scale[0] * self._added[meaning]
+        return scale * self._added[meaning]
 
     def _function(self, expr: sp.Expr) -> sp.Expr:
-        if evident_sign(expr) == 1:
-            meaning, signed = expr, False
-        else:
-            meaning, signed = expr + sp.sqrt(1 + expr**2), True
+        """Stand an unknown for a function; ``(u - 1/u)/2`` takes either sign for a positive u."""
+        signed = evident_sign(expr) != 1
+        meaning = expr + sp.sqrt(1 + expr**2) if signed else expr
         if meaning not in self._added:
             self._functions[self._new(meaning)] = meaning
         unknown = self._added[meaning]

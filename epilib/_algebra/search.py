@@ -9,7 +9,7 @@ from collections.abc import Iterator, Mapping, Sequence
 import numpy as np
 import sympy as sp
 
-from epilib._algebra.polynomials import Face
+from epilib._algebra.faces import Face
 from epilib._algebra.precise import NEGLIGIBLE, Array, Evaluator, Point, mp
 from epilib._algebra.ring import is_definite
 from epilib._algebra.work import Work
@@ -19,6 +19,7 @@ _STARTS = 60
 _FEWEST_STARTS = 4
 _STEPS = 80
 _STRIDES = 7
+_LONGEST_STEP, _LAST_STEP = 5, 1e-3  # in logarithms
 _SOLVED = 1e-12  # the residual that rounding leaves, in logarithms
 _SAME = 1e-6  # the distance within which two starts have found one solution, even a double one
 _FLAT = 1e-13  # a singular value this far below the largest is rounding
@@ -112,9 +113,9 @@ def _descend(balance: Balance, logs: Array, upward: bool) -> Array | None:
             return None
         step = -np.linalg.lstsq(slopes, residual, rcond=_FLAT)[0]
         length, error = np.abs(step).max(), np.linalg.norm(residual)
-        if error < _SOLVED and length < 1e-3:
+        if error < _SOLVED and length < _LAST_STEP:
             return np.asarray(logs + step)
-        step *= min(1, 5 / length) if length else 0
+        step *= min(1, _LONGEST_STEP / length) if length else 0
         for _ in range(5):
             trial = balance(logs + step)
             if np.linalg.norm(trial[0]) < 0.999 * error:

@@ -2,7 +2,7 @@
 
 import sympy as sp
 
-from epilib._algebra.symbolic import factorisation, over_one_denominator
+from epilib._algebra.symbolic import factorisation
 from epilib._model.positivity import evident_sign
 
 
@@ -29,7 +29,7 @@ def sign(expr: sp.Expr) -> int | None:
     """
     expr = sp.sympify(expr, strict=True)
     found = evident_sign(expr)
-    for rearranged in (over_one_denominator, factorisation):
+    for split in (False, True):  # a^3 + b^3 shows its sign, and its factor a^2 - ab + b^2 does not
         if found is None:
-            found = evident_sign(rearranged(expr))
+            found = evident_sign(factorisation(expr, split=split))
     return found

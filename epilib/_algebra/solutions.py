@@ -8,19 +8,19 @@ from typing import NamedTuple
 import sympy as sp
 
 from epilib._algebra.elimination import UnderdeterminedError, positive_solutions
-from epilib._algebra.faces import faces
+from epilib._algebra.faces import Face, faces
 from epilib._algebra.linear import nonnegative_part, solve_linear
-from epilib._algebra.polynomials import Face, Polynomials
+from epilib._algebra.polynomials import Polynomials
 from epilib._algebra.precise import Evaluator, Point, mp
 from epilib._algebra.ring import Ring
 from epilib._algebra.search import polish, search
-from epilib._algebra.switches import pieces
 from epilib._algebra.work import TooLargeError, Work
 
 #: The work allowed for elimination, which is a second or two.
 EXACT_WORK = 2e7
 OUT_OF_REACH = "exact elimination was out of reach"
 _OPEN = "elimination left an unknown open"
+_MANY_FACES = "there are too many ways for compartments to be empty to try all"
 _SEARCH_WORK = 4e7
 _MOST_FACES = 300
 _MOST_CASES = 32
@@ -81,23 +81,20 @@ def nonnegative_solutions(
         if all(map(Evaluator(point).vanishes, equations)):
             result.add(Solution(point, dimension))
 
-    listed: list[tuple[Polynomials, Face]] = []
+    listed: list[tuple[Ring, Face]] = []
     try:
         for case in _cases([*equations, *implied]):
             polys = Polynomials(case, unknowns, listing)
-            for count, zero in enumerate(faces(polys, [unknowns.index(s) for s in some])):
+            for count, face in enumerate(faces(polys, len(equations), some)):
                 if count == _MOST_FACES:
                     raise TooLargeError
-                if face := polys.face(zero, len(equations)):
-                    listed.append((polys, face))
+                listed.append((Ring(polys.symbols, exact), face))
     except TooLargeError:
-        result.doubt = "there are too many ways for compartments to be empty to try all"
-        result.doubt = result.doubt if listed else OUT_OF_REACH
+        result.doubt = _MANY_FACES if listed else OUT_OF_REACH
 
     hard = []
-    for polys, face in sorted(listed, key=lambda pair: len(pair[1].symbols)):
+    for ring, face in sorted(listed, key=lambda pair: len(pair[1].symbols)):
         try:
-            ring = Ring(polys.symbols, exact)
             for values in list(positive_solutions(ring, face.equations, face.symbols)):
                 accept(whole({face.symbols[i]: value for i, value in values.items()}))
             continue
@@ -123,14 +120,12 @@ def _cases(equations: list[sp.Expr]) -> list[list[sp.Expr]]:
     cases, done = [equations], []
     while cases:
         case = cases.pop()
-        switches = sorted(
-            set().union(*(e.atoms(sp.Min, sp.Max, sp.Piecewise) for e in case)), key=str
-        )
-        if not switches:
-            done.append(case)
+        if switches := sp.Tuple(*case).atoms(sp.Min, sp.Max, sp.Piecewise):
+            first = min(switches, key=str)
+            pieces = [piece.expr if first.is_Piecewise else piece for piece in first.args]
+            cases += [[e.xreplace({first: piece}) for e in case] for piece in pieces]
         else:
-            first = switches[0]
-            cases += [[e.xreplace({first: piece}) for e in case] for piece in pieces(first)]
+            done.append(case)
         if len(cases) + len(done) > _MOST_CASES:
             return [equations]
     return done

@@ -9,11 +9,6 @@ from sympy.core.relational import Relational
 from epilib._algebra.precise import NEGLIGIBLE, Evaluator, mp
 
 
-def pieces(switch: sp.Expr) -> list[sp.Expr]:
-    """List the formulas among which a min, a max or a condition chooses."""
-    return [piece.expr if switch.is_Piecewise else piece for piece in switch.args]
-
-
 def jumps(rates: Iterable[sp.Expr], states: Collection[sp.Symbol]) -> list[sp.Basic]:
     """List the conditions and whole parts at which rates may jump as the states change."""
     found = frozenset().union(*map(_jumps_in, rates))

@@ -1,16 +1,15 @@
 """Small pieces of symbolic algebra that stay quick where `sympy.simplify` does not."""
 
-import math
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Collection, Mapping
 
 import sympy as sp
 
 from epilib._algebra.precise import Evaluator, rational
-from epilib._algebra.ring import Poly, Ring, by_power, ring_for
+from epilib._algebra.ring import by_power, ring_for
 from epilib._algebra.work import TooLargeError, Work
 
 _LONGEST_FACTORED = 600  # symbols and numbers; no one would read the factors of more
-_MOST_OPENED = 500  # terms
+_FACTORED_WORTH = 1.2  # factors say more, and may be so much longer
 
 
 def with_values(expr: sp.Expr, values: Mapping[sp.Symbol, sp.Expr]) -> sp.Expr:
@@ -28,18 +27,19 @@ def size(expr: sp.Expr, known: dict[sp.Expr, int] | None = None) -> int:
     return known[expr]
 
 
-def _each_factor(
-    expr: sp.Expr, write: Callable[[Ring, Poly], list[sp.Expr]], work: Work | None = None
-) -> sp.Expr:
-    """Put each factor over one denominator, and write those; or give `expr` if it is too large."""
+def factorisation(expr: sp.Expr, work: Work | None = None, split: bool = True) -> sp.Expr:
+    """Factor as `sympy.factor` does, unless that is too large. Roots and functions stay whole.
+
+    Without `split`, each factor is only multiplied out over a common denominator.
+    """
     ring = ring_for([expr], work)
     parts = []
     try:
         for factor in sp.Mul.make_args(expr):
             base, power = factor.args if factor.is_Pow and factor.exp.is_Integer else (factor, 1)
-            top, bottom = ring.fraction(base)
-            parts += [part**power for part in write(ring, top)]
-            parts += [part**-power for part in write(ring, bottom)]
+            for poly, exponent in zip(ring.fraction(base), (power, -power), strict=True):
+                constant, factors = ring.factors(poly) if split else (1, [poly])
+                parts += [f**exponent for f in (sp.Integer(constant), *map(ring.expr, factors))]
     except (TooLargeError, ZeroDivisionError):
         return expr
     number = sp.Mul(*(part for part in parts if part.is_Rational))
@@ -49,27 +49,12 @@ def _each_factor(
     return sp.Mul(number, rest, evaluate=False) if is_kept else number * rest
 
 
-def over_one_denominator(expr: sp.Expr) -> sp.Expr:
-    """Multiply out each factor over a common denominator, unless that is too large."""
-    return _each_factor(expr, lambda ring, poly: [ring.expr(poly)])
-
-
-def factorisation(expr: sp.Expr, work: Work | None = None) -> sp.Expr:
-    """Factor as `sympy.factor` does, unless that is too large. Roots and functions stay whole."""
-
-    def write(ring: Ring, poly: Poly) -> list[sp.Expr]:
-        constant, factors = ring.factors(poly)
-        return [sp.Integer(constant), *map(ring.expr, factors)]
-
-    return _each_factor(expr, write, work)
-
-
 def factored(expr: sp.Expr, work: Work | None = None) -> sp.Expr:
     """Factor an expression if that makes it no harder to read."""
     if expr.is_Atom or size(expr) > _LONGEST_FACTORED:
         return expr
     result = factorisation(expr, work)
-    return expr if size(result) > 1.2 * size(expr) else result
+    return expr if size(result) > _FACTORED_WORTH * size(expr) else result
 
 
 def coefficients_in(
@@ -84,18 +69,6 @@ def coefficients_in(
         return [ring.expr(part) for part in reversed(parts)]
     except (TooLargeError, ZeroDivisionError):
         return None
-
-
-def opened(expr: sp.Expr) -> sp.Expr:
-    """Multiply out, unless that would make too many terms."""
-
-    def count(part: sp.Expr) -> float:
-        if part.is_Pow and part.exp.is_Rational:
-            return min(count(part.base), 1e3) ** min(abs(float(part.exp)), 100)
-        counts = list(map(count, part.args))
-        return sum(counts) if part.is_Add else math.prod(counts, start=1.0)
-
-    return sp.expand(expr) if count(expr) <= _MOST_OPENED else expr
 
 
 def natural_signs(expr: sp.Expr, value: Evaluator) -> sp.Expr:

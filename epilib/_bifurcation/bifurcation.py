@@ -32,6 +32,7 @@ from epilib._typeset.shown import Block, FrozenMapping, Shown, Table, notes
 from epilib._typeset.text import number
 
 _NO_R0 = "the diagram has no R0"
+LABELS = {"threshold": "R0 = 1", "fold": "fold", "hopf": "Hopf point", "branch": "branches cross"}
 _SEEDS = 12
 _SEED_WORK = 3e7  # past it, only the model's own value and the two ends are seeds
 _SAME_VALUE = 1e-7  # how well bisection places an event, even where two branches cross
@@ -105,29 +106,19 @@ class Bifurcation(Shown, Drawable):
         return self.centre_manifold.direction if self.centre_manifold else None
 
     def _blocks(self) -> list[Block]:
-        labels = {
-            "threshold": "R0 = 1",
-            "fold": "fold",
-            "hopf": "Hopf point",
-            "branch": "branches cross",
-        }
         rows = [
-            (labels[p.kind], p.parameter, p.r0 if math.isfinite(p.r0) else "none")
+            (LABELS[p.kind], p.parameter, p.r0 if math.isfinite(p.r0) else "none")
             for p in self.points
         ]
-        shown: list[Block] = (
-            [Table(("Point", sp.Symbol(self.parameter), sp.Symbol("R_0")), rows)] if rows else []
-        )
+        header = "Point", sp.Symbol(self.parameter), sp.Symbol("R_0")
+        shown: list[Block] = [Table(header, rows)] if rows else []
         has_r0 = not any(warning.startswith(_NO_R0) for warning in self.warnings)
         if has_r0 and self.critical_value is None:
             shown.append("R0 does not cross 1 in this range.")
         if not (self.folds or self.hopfs):
             shown.append("No fold or Hopf point was found.")
-        return [
-            *shown,
-            *(self.centre_manifold._blocks() if self.centre_manifold else []),
-            *notes(self.warnings),
-        ]
+        shown += self.centre_manifold._blocks() if self.centre_manifold else []
+        return [*shown, *notes(self.warnings)]
 
 
 def bifurcation(model: Model, parameter: str, low: float, high: float) -> Bifurcation:
@@ -220,7 +211,7 @@ def _curves(
     warnings: list[str],
 ) -> Iterator[tuple[Kind, list[Step]]]:
     """Trace a curve through every equilibrium of the seeds that no earlier curve passes."""
-    traced: list[tuple[Tracer, list[Step]]] = []
+    traced: list[Tracer] = []
     work, exact_work = 0.0, EXACT_WORK
     own = float(system.values[parameter])
     for count, value in enumerate(_seeds(own, equations.low, equations.high, roots)):
@@ -232,7 +223,8 @@ def _curves(
         try:
             there = moved(system, parameter, float(f"{value:.12g}")) if count else system
             solutions = all_solutions(there, exact_work) if count else there.once(all_solutions)
-        except ModelError:
+        except ModelError as error:
+            warnings.append(f"the equilibria at some values of {parameter} are unknown: {error}")
             continue
         work += solutions.work
         if solutions.doubt == OUT_OF_REACH:  # no use trying again
@@ -249,29 +241,15 @@ def _curves(
                 warnings.append("a continuum of equilibria is not drawn")
                 continue
             state = np.array([float(point[s]) for s in system.states])
-            if any(_passes(*known, state, equations.stretch(value)) for known in traced):
+            if any(tracer.passes(state, value) for tracer in traced):
                 continue
             with np.errstate(all="ignore"):
                 tracer = Tracer(equations, state, value)
-                steps = tracer.trace()
-            if steps:
-                traced.append((tracer, steps))
-                yield kind_of(there, point), steps
-            for stop in tracer.stalled if steps else [value]:
+            if tracer.steps:
+                traced.append(tracer)
+                yield kind_of(there, point), tracer.steps
+            for stop in tracer.stalled:
                 warnings.append(f"a branch could not be followed past {parameter} = {number(stop)}")
-
-
-def _passes(tracer: Tracer, steps: Sequence[Step], state: Array, level: float) -> bool:
-    """Say whether a traced curve passes through a state at a (stretched) parameter value."""
-    if not np.array_equal(np.flatnonzero(state), tracer.support):
-        return False
-    target = np.append(np.log(state[tracer.support]), level)
-    places = np.array([step.place for step in steps])
-    starts, chords = places[:-1], np.diff(places, axis=0)
-    lengths = np.linalg.norm(chords, axis=1) + 1e-300
-    shares = np.clip(np.sum((target - starts) * chords, axis=1) / lengths / lengths, 0, 1)
-    gaps = np.linalg.norm(starts + shares[:, None] * chords - target, axis=1)
-    return bool(np.any(gaps <= 0.05 * lengths + 1e-7))
 
 
 def _pieces(

@@ -23,9 +23,8 @@ from epilib._typeset.shown import Block, Formula, FrozenMapping, Shown, Table, n
 
 Direction = Literal["forward", "backward"]
 _NO_FORMULAS = "No formulas for a and b are within reach."
-_CANCELLED = (
-    1e-14  # the critical value has only 16 digits, so a sum this far below its terms is zero
-)
+_CANCELLED = 1e-14  # the critical value has 16 digits, so a sum this far below its terms is zero
+_MOST_SHOWN = 16  # entries of w and v
 
 
 @dataclass(frozen=True, repr=False)
@@ -97,16 +96,12 @@ class CentreManifold(Shown):
         }[self.direction]
         vectors = Table(("State", "w", "v"), [(sp.Symbol(n), self.w[n], self.v[n]) for n in self.w])
         formulas = self._formulas.blocks() if self._formulas else [_NO_FORMULAS]
+        symbol = sp.Symbol(self.parameter)
         return [
             *formulas,
             "At the parameter values,",
-            Formula(
-                f"critical {self.parameter}",
-                "{%s}^{*}",
-                self.critical_value,
-                sp.Symbol(self.parameter),
-            ),
-            *([vectors] if len(self.w) <= 16 else []),
+            Formula(f"critical {symbol}", "{%s}^{*}", self.critical_value, symbol),
+            *([vectors] if len(self.w) <= _MOST_SHOWN else []),
             Formula("a", "a", self.a),
             Formula("b", "b", self.b),
             meaning,
@@ -200,9 +195,8 @@ def reduction(
 def _with_uninfected(system: System, numbers: ReproductionNumber, right: Array) -> Array:
     """Extend the null vector to the uninfected states, along the plane."""
     rows = (*(system.rates[s] for s in system.free if s not in system.infected), *system.plane)
-    own, across = (
-        numbers.at.matrix(derivatives(rows, s)) for s in (system.uninfected, system.infected)
-    )
+    own = numbers.at.matrix(derivatives(rows, system.uninfected))
+    across = numbers.at.matrix(derivatives(rows, system.infected))
     rest = solve(own, -across.dot(right)) if rows else ()
     if rest is None:
         raise ModelError("the disease-free state is degenerate, so a and b are not defined")

@@ -19,6 +19,7 @@ from epilib._model.numeric import compile_function
 from epilib._structure.system import System, derivatives
 
 _MOST_STEPS = 4000  # each way along one branch
+_MOST_EVENTS = 4  # in one step
 _ALL_STEPS = 40_000  # for a whole diagram; a large model, whose steps are slow, gets fewer
 _ROUNDING = 1e-13  # a real part below this share of its eigenvalue has no sign
 _CONVERGED = 1e-12  # a Newton step this short changes nothing
@@ -26,6 +27,9 @@ _NOISE = 1e-7  # and one this short that no longer shrinks is rounding
 _LOCATED = 1e-11  # how closely an event or the end of the range is approached
 _SHORTEST = 1e-9  # a branch that needs a shorter step is given up
 _CORNER = 1e-6  # a step this short may turn a corner, as min and max make
+_BEND = 0.1  # the share of a step by which the branch may leave its tangent
+_AT_THE_END = 1e-5  # a branch that stalls this near an end of the range has reached it
+_FINE_STEP, _FINE_DAMPING = 1e-3, 1e-4  # no pair of Hopf points is sought within less than these
 _ON_THE_AXIS = 1e-5  # the damping of a pair at a Hopf point that bisection has located
 _LARGEST_LOG = 300  # past it, a product of two states is no longer a float
 
@@ -97,7 +101,7 @@ class Equations:
 
 
 class Tracer:
-    """Traces the branch through one equilibrium. `stalled` lists where it had to give up."""
+    """The branch through one equilibrium, as `steps`. `stalled` lists where it had to give up."""
 
     def __init__(self, equations: Equations, state: Array, value: float) -> None:
         self.equations = equations
@@ -105,7 +109,6 @@ class Tracer:
         self.stalled: list[float] = []
         self._ends = equations.stretch(equations.low), equations.stretch(equations.high)
         self._along = np.eye(len(self.support) + 1)[-1]
-        self._seed = np.append(np.log(state[self.support]), equations.stretch(value))
         # Each conserved total replaces the busiest of the equations that it makes redundant.
         count = len(state)
         slopes = equations(state, value)[1][:, self.support]
@@ -117,6 +120,27 @@ class Tracer:
             weights = 1 + np.argsort(np.argsort(busy))
             dropped = scipy.linalg.qr(slopes[totals] * weights, pivoting=True)[2][: len(totals)]
             self._rows = np.delete(self.support, dropped).tolist() + totals
+        self.steps: list[Step] = []
+        if seed := self._correct(self._place(state, value), self._along):
+            self.steps = [seed, *self._walk(seed)]
+            if len(self.steps) == 1 or self.steps[-1] is not seed:  # no closed loop
+                self.steps[:0] = reversed(list(self._walk(seed._replace(tangent=-seed.tangent))))
+        else:
+            self.stalled.append(value)
+
+    def _place(self, state: Array, value: float) -> Array:
+        return np.append(np.log(state[self.support]), self.equations.stretch(value))
+
+    def passes(self, state: Array, value: float) -> bool:
+        """Say whether the branch passes through a state at a value of the parameter."""
+        if not np.array_equal(np.flatnonzero(state), self.support):
+            return False
+        places = np.array([step.place for step in self.steps])
+        offsets, chords = self._place(state, value) - places[:-1], np.diff(places, axis=0)
+        lengths = np.linalg.norm(chords, axis=1) + np.finfo(float).tiny
+        shares = np.clip(np.sum(offsets * chords, axis=1) / lengths / lengths, 0, 1)
+        gaps = np.linalg.norm(shares[:, None] * chords - offsets, axis=1)
+        return bool(np.any(gaps <= _BEND / 2 * lengths + _NOISE))
 
     def _correct(self, guess: Array, normal: Array) -> Step | None:
         """Return to the branch by Newton's method, at right angles to `normal`."""
@@ -144,18 +168,8 @@ class Tracer:
             place, last = place + change, length
         return None
 
-    def trace(self) -> list[Step]:
-        """Give the branch from end to end, with its events; nothing if the seed is singular."""
-        seed = self._correct(self._seed, self._along)
-        if seed is None:
-            return []
-        forward = list(self._walk(seed))
-        if forward and forward[-1].place is seed.place:
-            return [seed, *forward]
-        backward = list(self._walk(seed._replace(tangent=-seed.tangent)))
-        return [*reversed(backward), seed, *forward]
-
     def _longest(self, step: Step) -> float:
+        """Allow 1% of the range, and 8% of each state or 40% where the parameter hardly moves."""
         span = self.equations.high - self.equations.low
         speed = abs(step.tangent[-1]) * math.hypot(step.parameter, self.equations.unit) / span
         reach = 0.08 if speed > 1e-3 else 0.4
@@ -174,21 +188,18 @@ class Tracer:
             length = min(length, self._longest(here))
             is_last = to_end <= length
             guess = here.place + min(length, to_end) * here.tangent
-            there = self._correct(
-                guess, self._along * np.sign(here.tangent[-1]) if is_last else here.tangent
-            )
+            normal = self._along * np.sign(here.tangent[-1]) if is_last else here.tangent
+            there = self._correct(guess, normal)
             if there is None or not self._is_smooth(here, there, guess, length):
                 length = min(length, to_end) / 2
                 if length > _SHORTEST:
                     continue
-                if min(abs(here.place[-1] - edge) for edge in self._ends) < 1e-5:
+                if min(abs(here.place[-1] - edge) for edge in self._ends) < _AT_THE_END:
                     return
                 break
             home = (seed.place - here.place) @ here.tangent
-            closes = (
-                0 < home <= length < travelled
-                and np.linalg.norm(here.place + home * here.tangent - seed.place) < 0.2 * length
-            )
+            miss = np.linalg.norm(here.place + home * here.tangent - seed.place)
+            closes = 0 < home <= length < travelled and miss < 2 * _BEND * length
             there = seed if closes else there
             yield from self._events(here, there)
             yield there
@@ -204,26 +215,26 @@ class Tracer:
             return False
         if length < _CORNER:
             return bool(np.linalg.norm(there.place - guess) < 100 * _CORNER)
-        if np.linalg.norm(there.place - guess) > 0.1 * length:
+        if np.linalg.norm(there.place - guess) > _BEND * length:
             return False
         nearest = min(abs(here.damping), abs(there.damping))
-        return length < 1e-3 or abs(there.damping - here.damping) <= max(nearest, 1e-4)
+        return length < _FINE_STEP or abs(there.damping - here.damping) <= max(
+            nearest, _FINE_DAMPING
+        )
 
     def _events(self, here: Step, there: Step) -> Iterator[Step]:
         """Locate by bisection each change of stability or of direction within a step."""
-        span = (there.place - here.place) @ here.tangent
+        if abs(there.tangent[-1]) + abs(here.tangent[-1]) < 10 * self.equations.upright:
+            return
+        chord = there.place - here.place
+        span = chord @ here.tangent
 
         def point(distance: float) -> Step | None:
-            return self._correct(
-                here.place + distance / span * (there.place - here.place), here.tangent
-            )
+            return self._correct(here.place + distance / span * chord, here.tangent)
 
         before, low = here, 0.0
-        for _ in range(4):
-            if (
-                before.signature == there.signature
-                or abs(there.tangent[-1]) + abs(here.tangent[-1]) < 10 * self.equations.upright
-            ):
+        for _ in range(_MOST_EVENTS):
+            if before.signature == there.signature:
                 return
             high, event = span, there
             while high - low > _LOCATED and (middle := point((low + high) / 2)):
@@ -236,9 +247,7 @@ class Tracer:
             if after.signature[1] != before.signature[1]:
                 yield event._replace(event="fold")
             elif after.signature != before.signature:
-                is_hopf = (
-                    abs(event.damping) < _ON_THE_AXIS
-                    and (after.signature[0] - before.signature[0]) % 2 == 0
-                )
+                is_pair = (after.signature[0] - before.signature[0]) % 2 == 0
+                is_hopf = is_pair and abs(event.damping) < _ON_THE_AXIS
                 yield event._replace(event="hopf" if is_hopf else "branch")
             before = after

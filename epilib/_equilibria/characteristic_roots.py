@@ -1,5 +1,6 @@
 """Stability of an equilibrium of a model with lags, from its characteristic equation."""
 
+import contextlib
 import math
 import numbers
 from collections.abc import Mapping
@@ -10,10 +11,10 @@ import numpy as np
 import sympy
 
 from epilib._algebra.eigenvalues import Spectrum, Stability
-from epilib._algebra.precise import Evaluator, Point
-from epilib._equilibria.delay_spectrum import LinearDelaySystem, Matrix, rightmost
+from epilib._algebra.precise import Array, Evaluator, Point
+from epilib._equilibria.delay_spectrum import LinearDelaySystem, rightmost
+from epilib._model.compiler import TIME
 from epilib._model.errors import ModelError, SolverError
-from epilib._model.expression import TIME
 from epilib._model.model import Model
 from epilib._model.names import not_among
 from epilib._model.numeric import jacobian
@@ -22,6 +23,7 @@ from epilib._typeset.shown import Block, Shown, Table
 _AT_REST = 1e-6  # an equilibrium's rates may be this share of the flows that make them up
 _ON_THE_AXIS = 1e-9  # a real part counts as zero below this share of the root's scale
 _ROUNDING = 1e-14  # and below this share it is given as zero
+_IDLE = 1e-12  # a rate this far below the fastest is the rounding of a zero
 _CONSERVED = 1e-6  # a repeated root at zero is found only to this share of the fastest rate
 
 
@@ -89,8 +91,7 @@ def characteristic_roots(
     """
     if isinstance(count, bool) or not isinstance(count, numbers.Integral) or count < 1:
         raise ModelError(f"`count` must be a whole number, 1 or more, not {count!r}.")
-    point = dict(zip(model.states, _point(model, getattr(state, "state", state)), strict=True))
-    system = _linearise(model, point)
+    system = _linearise(model, _point(model, getattr(state, "state", state)))
     roots, edge = rightmost(system, count)
     if not roots:
         raise SolverError(
@@ -113,9 +114,7 @@ def delayed_spectrum(model: Model, point: Point, conserved: int, count: int = 6)
     except ModelError:
         return Spectrum((), "marginal", "the equations have no derivative there")
     roots, edge = rightmost(system, count + conserved)
-    fastest = max(
-        np.abs(np.diag(matrix)).max() for matrix in [system.present, *system.past.values()]
-    )
+    fastest = np.abs([np.diag(m) for m in [system.present, *system.past.values()]]).max()
     for root in sorted(roots, key=abs)[:conserved]:
         if abs(root) <= _CONSERVED * fastest:
             roots.remove(root)
@@ -141,23 +140,21 @@ def _judged(
 def _slowest(system: LinearDelaySystem) -> float:
     """Give the rate against which a real root is small: the slowest at which a state turns over."""
     rates = [*abs(np.diag(system.present)), *(1 / tau for tau in system.past)]
-    return min((rate for rate in rates if rate > 1e-12 * max(rates)), default=0.0)
+    return min((rate for rate in rates if rate > _IDLE * max(rates)), default=0.0)
 
 
-def _point(model: Model, state: Any) -> list[float]:
+def _point(model: Model, state: Any) -> Point:
     if not isinstance(state, Mapping):
         raise ModelError("`state` must map the name of each state to its value.")
     given = {str(name): value for name, value in state.items()}
     for name in sorted(given.keys() - set(model.names)):
         raise not_among(name, model.names, "a state")
-    point = []
-    for name in model.names:
-        try:
-            point.append(float(given[name]))
-        except (KeyError, TypeError, ValueError):
-            point.append(math.nan)
-        if not math.isfinite(point[-1]):
-            raise ModelError(f"`state` needs a finite number for {name}.")
+    point = {}
+    for symbol in model.states:
+        with contextlib.suppress(KeyError, TypeError, ValueError):
+            point[symbol] = float(given[symbol.name])
+        if not math.isfinite(point.get(symbol, math.nan)):
+            raise ModelError(f"`state` needs a finite number for {symbol}.")
     return point
 
 
@@ -185,7 +182,7 @@ def _linearise(model: Model, point: Point) -> LinearDelaySystem:
             )
 
     n = len(states)
-    by_delay: dict[float, Matrix] = {0.0: slopes[:, :n].copy()}
+    by_delay: dict[float, Array] = {0.0: slopes[:, :n].copy()}
     for k, lag in enumerate(lags):
         matrix = by_delay.setdefault(float(value(lag.delay)), np.zeros((n, n)))
         matrix[:, states.index(lag.state)] += slopes[:, n + k]

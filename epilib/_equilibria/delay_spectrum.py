@@ -6,41 +6,29 @@ Newton's method on the determinant itself finishes them. A bound on the imaginar
 to the right of a given line says when the collocation is fine enough to have missed none.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np
 import scipy
-from numpy.typing import NDArray
 
-Matrix = NDArray[np.float64]
+from epilib._algebra.graphs import blocks
+from epilib._algebra.precise import Array
 
 _LARGEST_MATRIX = 1200
 _SPARE_NODES = 16
+# As shares of a root's scale: how far it may lie from its guess, the last step that Newton's method
+# may take at a multiple root, and rounding.
+_NEAR, _FOUND, _ROUNDING = 1e-2, 1e-6, 1e-13
 
 
 @dataclass(frozen=True)
 class LinearDelaySystem:
     """The system ``x'(t) = present @ x(t) + sum(past[tau] @ x(t - tau))``, each ``tau > 0``."""
 
-    present: Matrix
-    past: dict[float, Matrix]
+    present: Array
+    past: dict[float, Array]
 
-    def blocks(self) -> list[LinearDelaySystem]:
-        """Split into the feedback loops, whose determinants multiply to that of the whole."""
-        linked = np.any([self.present, *self.past.values()], axis=0)
-        count, labels = scipy.sparse.csgraph.connected_components(linked, connection="strong")
-        squares = [np.ix_(labels == k, labels == k) for k in range(count)]
-        return [
-            LinearDelaySystem(
-                self.present[square],
-                {tau: b[square] for tau, b in self.past.items() if b[square].any()},
-            )
-            for square in squares
-        ]
-
-    def collocation(self, nodes: int) -> Matrix:
+    def collocation(self, nodes: int) -> Array:
         """Return the generator, on the present state and the lagged states at ``nodes`` times."""
         n = len(self.present)
         lagged = np.eye(n)[np.any(list(self.past.values()), axis=(0, 1))]
@@ -69,14 +57,14 @@ class LinearDelaySystem:
                 change = complex(1 / np.trace(np.linalg.solve(value, slope)))
             except np.linalg.LinAlgError:
                 return z
-            if not abs(z - change - guess) < 1e-2 * scale:
+            if not abs(z - change - guess) < _NEAR * scale:
                 # Rounding can throw Newton's method off a multiple root, which the guess has.
                 singular = np.linalg.svd(value, compute_uv=False)[-1]
-                return z if singular < 1e-13 * scale else None
+                return z if singular < _ROUNDING * scale else None
             z -= change
-            if abs(change) <= 1e-13 * abs(z):
+            if abs(change) <= _ROUNDING * abs(z):
                 break
-        return z if abs(change) < 1e-6 * scale else None
+        return z if abs(change) < _FOUND * scale else None
 
     def no_root_beyond(self, real: float, imaginary: float) -> bool:
         """Say whether it is certain that no root has ``Re >= real`` and ``|Im| >= imaginary``.
@@ -96,8 +84,13 @@ def rightmost(system: LinearDelaySystem, count: int) -> tuple[list[complex], flo
 
     That real part is minus infinity when the roots are finite in number and all are listed.
     """
-    with np.errstate(all="ignore"):
-        found = [_block_roots(block, count) for block in system.blocks()]
+    found = []
+    # The determinants of the feedback loops multiply to that of the whole.
+    for loop in blocks(np.any([system.present, *system.past.values()], axis=0)):
+        square = np.ix_(loop, loop)
+        past = {tau: b[square] for tau, b in system.past.items() if b[square].any()}
+        with np.errstate(all="ignore"):
+            found.append(_block_roots(LinearDelaySystem(system.present[square], past), count))
     edge = max(edge for _, edge in found)
     return _ordered([z for roots, _ in found for z in roots if z.real >= edge]), edge
 

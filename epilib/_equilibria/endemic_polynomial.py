@@ -27,9 +27,9 @@ from epilib._structure.system import System, system_of
 from epilib._typeset.shown import Block, Formula, Shown, notes
 from epilib._typeset.text import number
 
-_LONGEST = 900
+_LONGEST = 900  # symbols and numbers in all the coefficients
 _MOST_TERMS = 400
-_HIGHEST_DEGREE = 4
+_HIGHEST_DEGREE = 4  # in symbols
 
 
 @dataclass(frozen=True, repr=False)
@@ -146,7 +146,14 @@ def endemic_polynomial(model: Model, variable: str | None = None) -> EndemicPoly
 
 def default_polynomial(system: System) -> EndemicPolynomial:
     """Give the polynomial in the force of infection, or else in an infected state."""
-    return _endemic_polynomial(system, sp.Symbol(_default_variable(system)))
+    states = system.infected or system.states
+    named = [s for s in map(sp.Symbol, system.model.definitions) if system.model.written.has(s)]
+    forces = [s for s in named if definition_of(system, s).xreplace(zeros(states)) == 0]
+    if len(forces) == 1 and definition_of(system, forces[0]).is_rational_function(*system.states):
+        return _endemic_polynomial(system, forces[0])
+    found = system.once(all_solutions).found
+    present = [s for s in states if found and found[-1].point[s]] or states
+    return _endemic_polynomial(system, next((s for s in present if s.name[0] in "Ii"), present[0]))
 
 
 def definition_of(system: System, variable: sp.Symbol) -> sp.Expr:
@@ -178,28 +185,6 @@ def _endemic_polynomial(system: System, variable: sp.Symbol) -> EndemicPolynomia
     values = tuple(float(system.at({})(c)) for c in coefficients)
     return EndemicPolynomial(
         variable, tuple(coefficients), bool(symbolic), values, tuple(warnings), system.model
-    )
-
-
-def _default_variable(system: System) -> str:
-    states = system.infected or system.states
-    definitions = {
-        name: definition_of(system, sp.Symbol(name)) for name in system.model.definitions
-    }
-    forces = [n for n, e in definitions.items() if e.xreplace(zeros(states)) == 0]
-    used = [name for name in forces if system.model.written.has(sp.Symbol(name))]
-    if len(used) == 1 and definitions[used[0]].is_rational_function(*system.states):
-        return used[0]
-    found = system.once(all_solutions).found
-    present = [s for s in states if found and found[-1].point[s]] or states
-    return str(min(present, key=lambda state: not state.name.upper().startswith("I")).name)
-
-
-def _has_factor(general: list[sp.Expr], numeric: list[sp.Expr]) -> bool:
-    x = sp.Dummy()
-    return (
-        any(general)
-        and sp.Poly(general, x, domain=sp.QQ).rem(sp.Poly(numeric, x, domain=sp.QQ)).is_zero
     )
 
 
@@ -278,10 +263,9 @@ def _eliminate(
             "there is no endemic polynomial, since the rates are not rational functions"
         )
     meanings = {letter: atom for atom, letter in letters.items()}
-    some, index = [unknowns.index(state) for state in system.infected], unknowns.index(kept)
-    for count, zero in enumerate(zero for zero in faces(polys, some) if index not in zero):
-        face = polys.face(zero, len(needed))
-        assert face  # only a function can forbid one
+    index = unknowns.index(kept)
+    possible = (f for f in faces(polys, len(needed), system.infected) if index in f.symbols)
+    for count, face in enumerate(possible):
         present = [i for i, symbol in face.symbols.items() if symbol not in parameters]
         for first, *_ in Elimination(polys.ring, index).cases(face.equations, present):
             if first.unknown == index and first.equations:
@@ -296,11 +280,14 @@ def _in_symbols(
     system: System, kept: sp.Symbol, endemic: list[Point], numeric: list[sp.Expr]
 ) -> list[sp.Expr] | None:
     """Give the shortest symbolic polynomial that has the numerical one as a factor, if any."""
-    forms = []
-    for sums in (True, False) if len(numeric) <= _HIGHEST_DEGREE + 1 else ():
+    if len(numeric) > _HIGHEST_DEGREE + 1:
+        return None
+    forms, divisor = [], sp.Poly(numeric, kept, domain=sp.QQ)
+    for sums in (True, False):
         with contextlib.suppress(ModelError, TooLargeError):
             form = _product(system, kept, endemic, {}, sums)
-            if _has_factor([with_values(c, system.values) for c in form], numeric):
+            here = sp.Poly([with_values(c, system.values) for c in form], kept, domain=sp.QQ)
+            if not here.is_zero and here.rem(divisor).is_zero:
                 forms.append(form)
     best = min(forms, key=lambda form: (len(form), sum(map(size, form))), default=None)
     if best is None or sum(map(size, best)) > _LONGEST:

@@ -19,6 +19,8 @@ from epilib._r0.disease_free_state import NO_EQUILIBRIUM
 from epilib._structure.system import System, names, system_of
 from epilib._typeset.shown import Block, Cell, FrozenMapping, Shown, Table, notes
 
+_COLUMNS = 4  # equilibria in one table
+
 
 @dataclass(frozen=True, repr=False)
 class Equilibrium(Shown):
@@ -109,9 +111,8 @@ class Equilibria(Shown, Sequence[Equilibrium]):
         return tuple(item for item in self._items if item.kind == "endemic")
 
     def _blocks(self) -> list[Block]:
-        shown: list[Block] = [
-            _table(self[start : start + 4], start) for start in range(0, len(self), 4)
-        ]
+        starts = range(0, len(self), _COLUMNS)
+        shown: list[Block] = [_table(self[k : k + _COLUMNS], k) for k in starts]
         if self.complete:
             shown.append("Exact elimination shows that there is no other non-negative equilibrium.")
         return [*shown, *_formulas(self._items), *notes(self.warnings)]
@@ -119,40 +120,27 @@ class Equilibria(Shown, Sequence[Equilibrium]):
 
 def _formulas(items: Sequence[Equilibrium]) -> list[Block]:
     """Show the formulas of the equilibria with infection, once for those that share them."""
-    groups: list[tuple[StateFormulas, list[str]]] = []
-    for count, item in enumerate(items, 1):
-        if item.kind != "disease-free":
-            same = [counts for formulas, counts in groups if formulas.named == item.named]
-            if same:
-                same[0].append(str(count))
-            else:
-                groups.append((item._formulas, [str(count)]))
     shown: list[Block] = []
-    for formulas, counts in groups:
-        title = f"{'Equilibria' if counts[1:] else 'Equilibrium'} {', '.join(counts)}"
-        if formulas.named is None:
+    left = {str(k): item for k, item in enumerate(items, 1) if item.kind != "disease-free"}
+    while left:
+        _, named, root = next(iter(left.values()))._formulas
+        same = [count for count, item in left.items() if item.named == named]
+        left = {count: item for count, item in left.items() if count not in same}
+        title = f"{'Equilibria' if same[1:] else 'Equilibrium'} {', '.join(same)}"
+        if named is None:
             shown.append(f"{title}: no formula is within reach.")
         else:
-            root = (
-                f", with {formulas.root} at a root of the endemic polynomial"
-                if formulas.root
-                else ""
-            )
-            shown += [f"{title}, in formulas{root}:", *formulas.named.blocks()]
+            at_root = f", with {root} at a root of the endemic polynomial" if root else ""
+            shown += [f"{title}, in formulas{at_root}:", *named.blocks()]
     return shown
 
 
 def _table(items: Sequence[Equilibrium], start: int = 0) -> Table:
-    kinds = [
-        f"{k}. {e.kind}" + " continuum" * bool(e.dimension) for k, e in enumerate(items, start + 1)
-    ]
-    rows: list[Sequence[Cell]] = [
-        [sp.Symbol(name), *(e[name] for e in items)] for name in items[0].state
-    ]
-    rows.append(
-        ["rightmost eigenvalue", *(e.eigenvalues[0] if e.eigenvalues else "none" for e in items)]
-    )
-    return Table(["State", *kinds], [*rows, ["stability", *(e.stability for e in items)]])
+    kinds = [f"{e.kind} continuum" if e.dimension else e.kind for e in items]
+    rightmost = [e.eigenvalues[0] if e.eigenvalues else "none" for e in items]
+    rows: list[Sequence[Cell]] = [[sp.Symbol(s), *(e[s] for e in items)] for s in items[0].state]
+    rows += [["rightmost eigenvalue", *rightmost], ["stability", *(e.stability for e in items)]]
+    return Table(["State", *(f"{k}. {kind}" for k, kind in enumerate(kinds, start + 1))], rows)
 
 
 def equilibria(model: Model) -> Equilibria:

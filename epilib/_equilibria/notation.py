@@ -1,5 +1,6 @@
 """Formulas as a thesis prints them: in R0, and in names such as ``k1 = sigma + mu``."""
 
+import contextlib
 import itertools
 from collections.abc import Iterable, Mapping
 from typing import NamedTuple
@@ -73,17 +74,15 @@ class Notation:
         self._power: sp.Expr = sp.S.One
         self._trades: list[dict[sp.Symbol, sp.Expr]] = []
         self._unit = sp.Dummy()  # stands for the power of R0 that is rational in the parameters
-        try:
-            formula = next_generation(system.model).r0
-        except ModelError:
-            formula = None
-        if formula is not None and formula.is_Symbol:
-            self.r0 = formula
-        elif formula is not None:
-            self._take_r0(formula)
+        with contextlib.suppress(ModelError):
+            if (formula := next_generation(system.model).r0) is not None:
+                self._take_r0(formula)
 
     def _take_r0(self, formula: sp.Expr) -> None:
         """Solve the formula of R0 for the parameters in which it is linear."""
+        if formula.is_Symbol:
+            self.r0 = formula
+            return
         if formula.is_Pow and formula.exp.is_Rational and formula.exp.p == 1:
             formula, self._power = formula.base, 1 / formula.exp
         brief = self.brief(formula, {})
@@ -99,12 +98,11 @@ class Notation:
         model = self.system.model
         own = [*model.names, *model.parameters, *model.definitions]
         taken = {name.replace("_", "") for name in own}
-        for count in itertools.count(1):
-            for stem in stems:
-                chosen = [stem * count + ending for ending in endings]
-                if not any(name.replace("_", "") in taken for name in chosen):
-                    return list(map(sp.Symbol, chosen))
-        raise AssertionError
+        longer = (stem * count for count in itertools.count(1) for stem in stems)
+        free = next(
+            s for s in longer if not any((s + e).replace("_", "") in taken for e in endings)
+        )
+        return [sp.Symbol(free + ending) for ending in endings]
 
     def brief(self, expr: sp.Expr, point: Point) -> sp.Expr:
         """Write an expression in the sums alone."""
@@ -154,8 +152,9 @@ class Notation:
     @property
     def scope(self) -> str:
         """The parameters for which a sign is proved."""
-        scope = "all positive parameters"
-        scope += f" with {names(self.shares)} below 1" if self.shares else ""
+        limits = [f"{names(self.shares)} below 1"] if self.shares else []
+        limits += [f"{loss} > 0" for loss in self.sums.values() if self.sign(loss) != 1]
+        scope = "all positive parameters" + (f" with {' and '.join(limits)}" if limits else "")
         return scope + (f", but {names(self._negative)} negative" if self._negative else "")
 
     @property

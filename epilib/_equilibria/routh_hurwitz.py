@@ -5,13 +5,12 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-import flint
 import numpy as np
 import sympy as sp
 from sympy.polys.matrices import DomainMatrix
 
-from epilib._algebra.eigenvalues import characteristic_polynomial, exact
-from epilib._algebra.precise import Array, independent_rows, mp
+from epilib._algebra.eigenvalues import characteristic_polynomial
+from epilib._algebra.precise import Array, independent_rows
 from epilib._algebra.sign import sign
 from epilib._algebra.symbolic import factored, size
 from epilib._equilibria.notation import Named, Notation
@@ -55,19 +54,15 @@ class RouthHurwitz(Shown):
             None: "Every root has a negative real part exactly when every H is positive.",
         }[self.stable]
         if all(isinstance(c, float) or c.is_number for c in self.coefficients):
-            pairs = zip(self.coefficients[1:], self.determinants, strict=True)
-            rows = [
-                (str(k), float(a / self.coefficients[0]), float(h))
-                for k, (a, h) in enumerate(pairs, 1)
-            ]
-            name = (
-                "Coefficient" if float(self.coefficients[0]) == 1 else "Coefficient / leading one"
-            )
+            first, *others = self.coefficients
+            pairs = enumerate(zip(others, self.determinants, strict=True), 1)
+            rows = [(str(k), float(a / first), float(h)) for k, (a, h) in pairs]
+            name = "Coefficient" if float(first) == 1 else "Coefficient / leading one"
             return [Table(("k", name, "Hurwitz determinant"), rows), verdict]
         letters = sp.symbols(f"a_:{len(self.coefficients)}")
         named = self.named or Named(dict(zip(letters, self.coefficients, strict=True)), {})
-        pairs = zip(named.forms, self.coefficients, strict=True)
-        minors = _minors([c if c.is_Number else letter for letter, c in pairs])
+        written = zip(named.forms, self.coefficients, strict=True)
+        minors = _minors([c if c.is_Number else letter for letter, c in written])
         shown = named.blocks()
         shown += [Formula(f"H_{k}", f"H_{{{k}}}", h) for k, h in enumerate(minors, 1)]
         return [*shown, verdict]
@@ -101,11 +96,21 @@ def routh_hurwitz(polynomial: Iterable[Any] | sp.MatrixBase | sp.Poly) -> RouthH
         raise ModelError(
             "give a square matrix, or two or more coefficients with a non-zero first one"
         )
-    result = _test(characteristic(sp.Matrix(*entries.shape, exprs)) if is_matrix else exprs)
-    if all(e.is_number for e in exprs) and any(sp.sympify(e).has(sp.Float) for e in entries.flat):
-        coefficients = tuple(map(float, result.coefficients))
-        return RouthHurwitz(coefficients, tuple(map(float, result.determinants)), result.stable)
-    return result
+    result = _test(_characteristic(sp.Matrix(*entries.shape, exprs)) if is_matrix else exprs)
+    has_floats = any(sp.sympify(entry).has(sp.Float) for entry in entries.flat)
+    return _in_floats(result) if has_floats and all(e.is_number for e in exprs) else result
+
+
+def numeric_test(matrix: Array) -> RouthHurwitz:
+    """Test a matrix of 80-digit numbers, in which a rounded zero must still count as zero."""
+    exact = [sp.Rational(int(c.p), int(c.q)) for c in characteristic_polynomial(matrix).coeffs()]
+    lost = len(matrix) - len(independent_rows(matrix))
+    return _in_floats(_test([*reversed(exact[lost:]), *[sp.S.Zero] * lost]))
+
+
+def _in_floats(test: RouthHurwitz) -> RouthHurwitz:
+    coefficients = tuple(map(float, test.coefficients))
+    return RouthHurwitz(coefficients, tuple(map(float, test.determinants)), test.stable)
 
 
 def invasion_test(system: System) -> RouthHurwitz:
@@ -139,7 +144,7 @@ def _expression(entry: object) -> sp.Expr:
     return expr.xreplace({x: sp.Rational(decimal(x)) for x in expr.atoms(sp.Float)})
 
 
-def characteristic(matrix: sp.MatrixBase) -> list[sp.Expr]:
+def _characteristic(matrix: sp.MatrixBase) -> list[sp.Expr]:
     """Give the coefficients of the characteristic polynomial, the highest first."""
     letters = [entry if entry.is_Atom else sp.Dummy() for entry in matrix]
     meanings = dict(zip(letters, matrix, strict=True))
@@ -169,32 +174,12 @@ def _test(coefficients: list[sp.Expr]) -> RouthHurwitz:
     determinants = [minor.xreplace(meanings) for minor in _minors(letters)]
     signs = [sign(expr) for expr in determinants]
     failed = {0, -1} & {*signs, *map(sign, coefficients)}
-    return RouthHurwitz(
-        tuple(coefficients),
-        tuple(determinants),
-        False if failed else None if None in signs else True,
-    )
-
-
-def numeric_test(matrix: Array) -> RouthHurwitz:
-    """Test a matrix of 80-digit numbers, in which a rounded zero must still count as zero."""
-    polynomial = characteristic_polynomial(matrix).coeffs()[::-1]
-    lost = len(matrix) - len(independent_rows(matrix))
-    values = [mp.mpf(int(c.p)) / int(c.q) for c in polynomial[: len(polynomial) - lost]]
-    values += [mp.zero] * lost
-    hurwitz = np.array(_hurwitz(list(map(exact, values))), dtype=object)
-    minors = [flint.fmpq_mat(hurwitz[:k, :k].tolist()).det() for k in range(1, len(values))]
-    determinants = tuple(float(mp.mpf(int(minor.p)) / int(minor.q)) for minor in minors)
-    return RouthHurwitz(tuple(map(float, values)), determinants, all(m > 0 for m in minors))
+    stable = None if None in signs else True
+    return RouthHurwitz(tuple(coefficients), tuple(determinants), False if failed else stable)
 
 
 def _minors(coefficients: list[sp.Expr]) -> list[sp.Expr]:
-    hurwitz = _within_reach(sp.Matrix(_hurwitz(coefficients)))
-    minors = (hurwitz[:k, :k].det() for k in range(1, len(coefficients)))
+    degree, padded = len(coefficients) - 1, dict(enumerate(coefficients))
+    hurwitz = _within_reach(sp.Matrix(degree, degree, lambda i, j: padded.get(2 * j - i + 1, 0)))
+    minors = (hurwitz[:k, :k].det() for k in range(1, degree + 1))
     return [factored(hurwitz.domain.to_sympy(minor)) for minor in minors]
-
-
-def _hurwitz(coefficients: list[Any]) -> list[list[Any]]:
-    degree = len(coefficients) - 1
-    padded = dict(enumerate(coefficients))
-    return [[padded.get(2 * j - i + 1, 0) for j in range(degree)] for i in range(degree)]

@@ -19,10 +19,12 @@ def all_solutions(system: System, exact_work: float = EXACT_WORK) -> Solutions:
     """Solve for the equilibria to 80 digits."""
     has_rest = bool(system.infected) and not seeding(system)
     rest = system.once(all_disease_free) if has_rest else Solutions()
+    equations = system.simpler
+    implied = [rate for rate in system.rates.values() if rate not in equations]
     others = nonnegative_solutions(
-        [with_values(expr, system.values) for expr in system.simpler],
+        [with_values(expr, system.values) for expr in equations],
         system.states,
-        implied=[with_values(rate, system.values) for rate in system.rates.values()],
+        implied=[with_values(rate, system.values) for rate in implied],
         some=system.infected if has_rest else (),
         guess=_guess(system, rest),
         exact_work=exact_work,
@@ -60,9 +62,8 @@ def _representative(system: System, solution: Solution) -> Solution:
 
 def _borders(system: System, one: Solution, other: Solution) -> bool:
     """Say whether a solution is only the edge of a continuum, and so part of it."""
-    if one.dimension >= other.dimension or not any(
-        one.point[s] for s in system.infected or system.states
-    ):
+    has_infection = any(one.point[state] for state in system.infected or system.states)
+    if one.dimension >= other.dimension or not has_infection:
         return False
     if any(one.point[state] and not other.point[state] for state in system.states):
         return False
@@ -80,6 +81,5 @@ def kind_of(system: System, point: Point) -> Kind:
     if not system.infected:
         return "boundary"
     invasion = derivatives(tuple(system.new_infections[state] for state in absent), absent)
-    return (
-        "boundary" if system.at(point).matrix(invasion.xreplace(zeros(absent))).any() else "endemic"
-    )
+    can_invade = system.at(point).matrix(invasion.xreplace(zeros(absent))).any()
+    return "boundary" if can_invade else "endemic"

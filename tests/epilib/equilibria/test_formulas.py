@@ -197,3 +197,14 @@ def test_the_cases_allow_for_a_negative_parameter():
     polynomial = epilib.endemic_polynomial(model)
     assert polynomial.cases == (((R0 < 1,), (0,)), ((R0 > 1,), (1,)))
     assert "but c negative" in repr(polynomial)
+
+
+def test_a_proof_of_signs_says_when_it_needs_a_named_sum_to_be_positive():
+    """With q > g + mu, infection grows without bound: R0 > 1 and there is no endemic state."""
+    model = epilib.Model(
+        "S' = L - b*S*I - mu*S\nI' = b*S*I + q*I - (g + mu)*I",
+        {"L": 1, "b": 2, "mu": 0.1, "g": 1, "q": 0.2},
+    )
+    assert not epilib.equilibria(model.with_parameters(q=2)).endemic
+    for result in (epilib.endemic_polynomial(model), epilib.centre_manifold(model, "b")):
+        assert "positive parameters with g + mu - q > 0" in " ".join(repr(result).split())
