@@ -3,6 +3,7 @@
 from epibook.claims.paper import Paper
 from epibook.notebook.display import show, table
 from epibook.notebook.explorer import explorer
+from epibook.report.derivation import Derivation
 from epilib._plot.style import colour, use_style
 
-__all__ = ["Paper", "colour", "explorer", "show", "table", "use_style"]
+__all__ = ["Derivation", "Paper", "colour", "explorer", "show", "table", "use_style"]

@@ -72,11 +72,16 @@ def add_commands(commands: argparse._SubParsersAction[argparse.ArgumentParser]) 
     simulate.set_defaults(run=_simulate)
 
     report = commands.add_parser(
-        "report", parents=[shared, varied], help="the analysis as a notebook and a web page"
+        "report", parents=[shared, varied], help="a worked derivation, as a notebook and a page"
     )
     report.add_argument("--until", metavar="T", help="the last time of the simulation")
     report.add_argument(
         "--out", type=Path, metavar="DIR", help="the folder (default: the file's name with -report)"
+    )
+    report.add_argument(
+        "--latex",
+        action="store_true",
+        help="print it as a LaTeX section, and write files only if --out is given",
     )
     report.set_defaults(run=_report)
 
@@ -175,17 +180,29 @@ def _simulate(args: argparse.Namespace) -> int:
 
 
 def _report(args: argparse.Namespace) -> int:
-    require_book_extra()
-    from epibook.report.write import write_report
+    from epibook.report.derivation import Derivation
+    from epilib._solvers.problem import positive
 
-    until = None if args.until is None else number_of("--until", args.until)
-    out = args.out or Path(f"{Path(args.file).stem}-report")
+    out = args.out or (None if args.latex else Path(f"{Path(args.file).stem}-report"))
+    if out:
+        require_book_extra()
+    until = None if args.until is None else positive("--until", number_of("--until", args.until))
+    written = []
     with time_limit(REPORT_SECONDS, _stopped("report", REPORT_SECONDS)):
-        model = model_of(args)
+        model, vary = model_of(args), _vary(args)
         _warn(model.warnings)
-        written = write_report(model, out, _vary(args), until)
+        derivation = Derivation(model, vary, until)  # a fault shows here, before a file is made
+        if derivation.analysis is None:
+            _warn(["the model is simulated but not analysed; the report says why"])
+        latex = derivation.latex() if args.latex else None
+        if out:
+            from epibook.report.write import write_report
+
+            written = write_report(model, out, vary, until, latex)
+    if latex:
+        print(latex)
     for path in written:
-        print(f"Wrote {path}")
+        print(f"Wrote {path}", file=sys.stderr if latex else sys.stdout)
     return 0
 
 

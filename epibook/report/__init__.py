@@ -1,1 +1,1 @@
-"""The analysis of a reader's model, as a notebook and a web page."""
+"""The worked derivation for a reader's model, as a notebook, a web page and LaTeX."""

@@ -41,7 +41,8 @@ def _parts(notebook: NotebookNode) -> Iterator[str]:
         if cell.cell_type == "markdown":
             yield markdown.render(cell.source)
             continue
-        yield f"<details><summary>Code</summary><pre>{html.escape(cell.source)}</pre></details>"
+        if "hide-output" in cell.metadata.get("tags", ()):
+            continue
         labels = cell.metadata.get("mystnb", {})
         for output in cell.outputs:
             data = output.get("data", {"text/plain": output.get("text", "")})
@@ -58,9 +59,23 @@ def _parts(notebook: NotebookNode) -> Iterator[str]:
                 yield f"<pre>{html.escape(data['text/plain'])}</pre>"
 
 
+def _appendices(notebook: NotebookNode) -> Iterator[str]:
+    """Fold away the input, and the output that the notebook folds away too."""
+    for cell in notebook.cells:
+        tags = cell.metadata.get("tags", ())
+        if "parameters" in tags:
+            yield _folded("The model as it was typed", cell.source)
+        elif "hide-output" in tags:
+            yield _folded("This text in LaTeX", "".join(out.text for out in cell.outputs))
+
+
+def _folded(title: str, text: str) -> str:
+    return f"<details><summary>{title}</summary><pre>{html.escape(text)}</pre></details>"
+
+
 def web_page(notebook: NotebookNode, title: str) -> str:
-    """Render the notebook, with its code folded away and MathJax built in."""
-    body = "\n".join(_parts(notebook))
+    """Render the notebook, with no code and with MathJax built in."""
+    body = "\n".join([*_parts(notebook), *_appendices(notebook)])
     return (
         '<!doctype html>\n<html lang="en">\n<head>\n<meta charset="utf-8">\n'
         '<meta name="viewport" content="width=device-width, initial-scale=1">\n'
