@@ -153,7 +153,7 @@ def findings(claims: Sequence[Claim]) -> dict[str, str]:
         ":alt: A bar for each source, with its slips by weight and its reproduced results.",
         "",
         f"Across the sources, {total['reproduced']} results reproduce as printed. There are "
-        f"{len(slips)} slips, each counted once; {total['conclusion']} of them change a conclusion.",
+        f"{len(slips)} slips, each counted once; {total['conclusion']} change a conclusion.",
         ":::",
     ]
     heavy = [slip.first for slip in slips if slip.weight == "conclusion"]
