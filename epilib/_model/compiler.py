@@ -5,8 +5,6 @@
 to many digits. The code holds only numbered variables and the table's names, never a user's text.
 """
 
-from __future__ import annotations
-
 import functools
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
@@ -18,6 +16,7 @@ from sympy.codegen.cfunctions import expm1
 
 from epilib._model.errors import ModelError
 from epilib._model.functions import PRECISE, Arithmetic, Function, Real, mp
+from epilib._model.functions import settled as settled
 
 TIME = sp.Symbol("t")
 #: A sum this small beside its terms is zero.
@@ -84,11 +83,6 @@ def _number(atom: sp.Basic) -> Real:
     if atom in (sp.true, sp.false):
         return mp.mpf(bool(atom))
     return mp.convert(atom.evalf(mp.dps)) if atom.is_real and atom.is_number else mp.nan
-
-
-def settled(total: Real, term: Real, bits: int = 130) -> Real:
-    """Give zero for a sum that is only the rounding error of one of its terms."""
-    return mp.zero if total and mp.mag(total) < mp.mag(term) - bits else total
 
 
 class Evaluator:
@@ -177,6 +171,10 @@ class Program:
         for (function, operands), name in self._fixed.items():
             values[name] = arithmetic[function](*(values[x] for x in operands))
         return values
+
+    def precise_constants(self, values: Mapping[sp.Symbol, Real]) -> dict[str, Real]:
+        """Evaluate those parts to many digits, from the exact value of each parameter."""
+        return self.constants(map(Evaluator(values), values), PRECISE)
 
     def bind(self, constants: Mapping[str, Any], arithmetic: Arithmetic) -> Function:
         """Give the function ``f(t, variables)``, which returns a list, for these constants."""

@@ -2,12 +2,16 @@
 
 import math
 from collections.abc import Iterable, Iterator, Mapping
+from typing import Any
 
 import sympy as sp
 
 from epilib._model.equations import Equations
-from epilib._model.expression import PI
+from epilib._model.errors import ModelError
+from epilib._model.expression import PI, check_pasted
+from epilib._model.names import Places
 from epilib._model.syntax import Node
+from epilib._model.text import plain
 
 _PERIODIC = ("sin", "cos", "tan")
 _TYPED_OUT = 2e-3  # a parameter this close to pi or e, as 3.14 is, is meant as that constant
@@ -50,6 +54,16 @@ def doubts(
                 f"{place}: `{node.value}` has no value, so it was taken as 3.14159...; if it is a "
                 "parameter, give it a value under [parameters]"
             )
+
+
+def pasted_values(given: Mapping[str, Any], places: Places) -> Iterator[str]:
+    """Yield a warning for each value of a state that would be refused as a parameter's."""
+    for section in ("initial", "disease_free", "history"):
+        for name, value in given[section].items():
+            try:
+                check_pasted(plain(str(value)).strip())
+            except ModelError as error:
+                yield f"{places.key(section, name)}: {error}"
 
 
 def _reached(node: Node, equations: Equations) -> set[str]:

@@ -67,6 +67,17 @@ def _step(x: sp.Expr) -> sp.Expr:
     return _as_number(_compare(">=", x, sp.S.Zero))
 
 
+def _floor(x: sp.Expr) -> sp.Expr:
+    if x.is_number:
+        _check_floor(Evaluator()(x))
+    return sp.floor(x)
+
+
+def _check_floor(value: float) -> None:
+    if abs(value) > limits.FLOOR:  # its last digits, which `mod` needs, would not be known
+        raise ModelError(f"floor, ceil or mod takes a constant past the limit of {limits.FLOOR:g}")
+
+
 #: Each function of a model file: how many arguments it takes, and what it is in sympy.
 FUNCTIONS: dict[str, tuple[Collection[int], Callable[..., sp.Expr]]] = {
     **{name: ([1], getattr(sp, name)) for name in ELEMENTARY},
@@ -75,9 +86,9 @@ FUNCTIONS: dict[str, tuple[Collection[int], Callable[..., sp.Expr]]] = {
     "min": (range(2, 11), sp.Min),
     "max": (range(2, 11), sp.Max),
     "abs": ([1], lambda x: sp.Max(x, -x)),
-    "floor": ([1], sp.floor),
-    "ceil": ([1], lambda x: -sp.floor(-x)),
-    "mod": ([2], lambda a, b: a - b * sp.floor(a / b) if b != 0 else sp.nan),
+    "floor": ([1], _floor),
+    "ceil": ([1], lambda x: -_floor(-x)),
+    "mod": ([2], lambda a, b: a - b * _floor(a / b) if b != 0 else sp.nan),
     "sign": ([1], lambda x: _step(x) - _step(-x)),
     "step": ([1], _step),
     "Heaviside": ([1], _step),
@@ -242,7 +253,7 @@ def as_text(value: object) -> str:
     return str(value)
 
 
-def _check_pasted(text: str) -> None:
+def check_pasted(text: str) -> None:
     """Refuse what a table of parameters turns into when pasted, much of it valid arithmetic."""
     if found := re.fullmatch(r"(?:([\d.]+) *\* *)?10 ?(- ?\d\d?|(?<=[* ]10)[2-9])", text):
         meant = f"{found[1] or 1}e{found[2].replace(' ', '')}"
@@ -267,7 +278,7 @@ def exact(value: object, own: Collection[str] = ()) -> sp.Expr:
         return value
     text = as_text(value)
     if isinstance(value, str):
-        _check_pasted(plain(text).strip())
+        check_pasted(plain(text).strip())
     tree = read(text)
     if all(name in PI and name not in own for name in tree.names()):
         return build(tree, Scope(frozenset(), {})).expr
@@ -293,6 +304,8 @@ def value_check(values: Mapping[sp.Symbol, sp.Expr]) -> Callable[[sp.Basic], flo
         parts = [is_constant(part, needed and not expr.is_Piecewise) for part in expr.args]
         if expr.is_Pow and parts[1]:
             _exponent(expr.base, value(expr.exp))
+        if isinstance(expr, sp.floor) and parts[0]:
+            _check_floor(value(expr))
         if needed and all(parts) and not math.isfinite(value(expr)):
             raise ModelError(f"{excerpt(expr)} is undefined or too large at the parameter values")
         return all(parts)

@@ -42,15 +42,11 @@ def load(path: str | os.PathLike[str]) -> Model:
         If the file cannot be read or has a fault. The message gives the line and the fix.
     """
     try:
-        with Path(path).open("rb") as file:
-            data = file.read(limits.FILE_BYTES + 1)
+        with Path(path).open("rb") as stream:
+            data = stream.read(limits.FILE_BYTES + 1)
     except OSError as error:
         raise ModelError(f"{path}: {error.strerror}; give the path of a model file") from None
-    return _read_bytes(data, Path(path).name)
-
-
-def _read_bytes(data: bytes, file: str) -> Model:
-    """Read the bytes of a model file, naming it in any message."""
+    file = Path(path).name
     if len(data) > limits.FILE_BYTES:
         raise ModelError(f"{file}: the file is past the limit of {limits.FILE_BYTES} bytes")
     text, encoding = decode(data), encoding_of(data)

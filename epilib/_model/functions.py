@@ -21,8 +21,14 @@ Arithmetic: TypeAlias = dict[str, Function]
 mp = mpmath.MPContext()
 mp.dps = 80
 
+_KEPT_BITS = 130  # a sum that cancels by more than half of the 266 bits is taken as zero
 _MAX_BITS = 1000  # exp, sin or a power of a number above 2**1000 would take too long
 _NEAR_ONE = 0.5  # a base this close to 1 is raised through its logarithm
+
+
+def settled(total: Real, term: Real, bits: int = _KEPT_BITS) -> Real:
+    """Give zero for a sum that is only the rounding error of one of its terms."""
+    return mp.zero if total and mp.mag(total) < mp.mag(term) - bits else total
 
 
 def _real(function: Function, max_bits: float = _MAX_BITS) -> Function:
@@ -58,6 +64,12 @@ def _array_powm1(base: Any, x: Any, k: Any) -> Any:
     return np.where(near, np.expm1(k * np.log1p(near * x)), np.power(base, k) - 1)
 
 
+def _quotient(a: Real, b: Real) -> Real:
+    """Round down, but not from a whole number that rounding has missed, as in 0.3/0.1."""
+    nearest = mp.nint(ratio := a / b)
+    return mp.floor(ratio) if settled(ratio - nearest, ratio) else nearest
+
+
 def _ifelse(condition: bool, yes: Real, no: Real) -> Real:
     return yes if condition else no
 
@@ -79,15 +91,11 @@ ELEMENTARY: dict[str, tuple[Function, Function, Function]] = {
     "tanh": (math.tanh, np.tanh, _real(mp.tanh)),
 }
 _TABLE: dict[str, tuple[Function, Function, Function]] = ELEMENTARY | {
-    "add": (operator.add, np.add, operator.add),
-    "sub": (operator.sub, np.subtract, operator.sub),
+    "add": (operator.add, np.add, lambda a, b: settled(a + b, a)),
+    "sub": (operator.sub, np.subtract, lambda a, b: settled(a - b, a)),
     "mul": (operator.mul, np.multiply, operator.mul),
     "div": (operator.truediv, np.divide, lambda a, b: a / b if b else mp.nan),
-    "quotient": (
-        lambda a, b: a / b // 1,
-        lambda a, b: np.floor(np.divide(a, b)),
-        _real(lambda a, b: mp.floor(a / b)),
-    ),
+    "quotient": (lambda a, b: a / b // 1, lambda a, b: np.floor(np.divide(a, b)), _real(_quotient)),
     "pow": (math.pow, np.power, _real(operator.pow)),
     "min": (min, np.minimum, _real(min, math.inf)),
     "max": (max, np.maximum, _real(max, math.inf)),

@@ -12,7 +12,7 @@ from sympy.core.function import AppliedUndef
 
 from epilib._model import sections
 from epilib._model.compiler import TIME
-from epilib._model.doubts import doubts
+from epilib._model.doubts import doubts, pasted_values
 from epilib._model.equations import Equations, Flow, check_names, read_equations
 from epilib._model.errors import ModelError
 from epilib._model.events import Event, instants, tidy_event
@@ -276,6 +276,7 @@ class Model:
         trees, where = self._trees(), self._sections.where
         used = {name for _, tree in trees for name in tree.mentions()}
         found = [*self._notes, *doubts(trees, self._equations, self._parameters)]
+        found += pasted_values(self._given, self._places)
         found += [
             f"{self._places.key('parameters', name)}: no equation uses this parameter"
             for name in self._parameters

@@ -1,7 +1,6 @@
 """Differentiate and compile expressions."""
 
-import operator
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,23 +11,26 @@ from epilib._model.compiler import Program
 from epilib._model.functions import ARRAY
 
 
-def compile_function(args: Sequence[Any], exprs: Any) -> Callable[..., Any]:
+def compile_function(
+    args: Sequence[Any], exprs: Any, values: Mapping[sp.Symbol, Any] | None = None
+) -> Callable[..., Any]:
     """Compile expressions into a function of numbers or arrays.
 
-    Each of `args` is a symbol or a sequence of symbols; a lagged state counts as a symbol.
-    `exprs` is an expression, a matrix or a nested list of them, and the result has its form.
+    Each of `args` is a symbol or a sequence of symbols; a lagged state counts as a symbol. Any
+    other symbol takes its value from `values`. `exprs` is an expression, a matrix or a nested list
+    of them, and the result has its form.
     """
-    groups = [not isinstance(arg, sp.Expr) or arg.is_Matrix for arg in args]
-    program = Program([sp.sympify(x, strict=True) for x in _leaves(exprs)], list(_leaves(args)))
-    with np.errstate(all="ignore"):
-        f = program.bind(program.constants([], ARRAY), ARRAY)
-    nest = _nesting(exprs, iter(range(len(program.results))))
+    groups, values = [not isinstance(arg, sp.Expr) or arg.is_Matrix for arg in args], values or {}
+    leaves = [sp.sympify(x, strict=True) for x in _leaves(exprs)]
+    program = Program(leaves, list(_leaves(args)), list(values))
+    constants = program.precise_constants(values)
+    f = program.bind({name: np.float64(c) for name, c in constants.items()}, ARRAY)
 
     def function(*given: Any) -> Any:
         variables: list[Any] = []
         for value, is_group in zip(given, groups, strict=True):
             variables.extend(value if is_group else [value])
-        return nest(f(None, variables))
+        return _arranged(iter(f(None, variables)), exprs)
 
     return function
 
@@ -41,15 +43,11 @@ def _leaves(item: Any) -> Iterator[Any]:
         yield item
 
 
-def _nesting(item: Any, places: Iterator[int]) -> Callable[[list[Any]], Any]:
-    """Make the function that arranges a flat list of values as the leaves of `item` are."""
-    if isinstance(item, sp.MatrixBase):
-        flat = _nesting(list(item), places)
-        return lambda values: np.array(flat(values)).reshape(item.shape)
-    if not isinstance(item, list | tuple):
-        return operator.itemgetter(next(places))
-    parts = [_nesting(part, places) for part in item]
-    return lambda values: [part(values) for part in parts]
+def _arranged(values: Iterator[Any], form: Any) -> Any:
+    """Arrange values as the leaves of `form` are."""
+    if isinstance(form, sp.MatrixBase):
+        return np.array(_arranged(values, form.tolist()))
+    return [_arranged(values, x) for x in form] if isinstance(form, (list, tuple)) else next(values)
 
 
 def saturation(expr: sp.Basic) -> tuple[sp.Expr, sp.Expr] | None:

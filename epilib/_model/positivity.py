@@ -14,7 +14,7 @@ _ROUNDING = 1e-9  # a sum must be below zero by more than this share of its term
 
 def evident_sign(expr: sp.Expr) -> int | None:
     """Give the sign for positive symbols where it shows without rearranging."""
-    if expr.is_number:
+    if expr.is_number and not expr.has(sp.floor):  # sympy gives up on the floor of a huge number
         return int(sp.sign(expr)) if expr.is_comparable else None
     if expr.is_Symbol or isinstance(expr, sp.exp | sp.core.function.AppliedUndef):
         return 1
@@ -70,7 +70,7 @@ def leaking_states(
         empty = {state: sp.S.Zero}
         try:
             edge = rate.xreplace(values or {}).xreplace(empty)
-        except (TypeError, ValueError):  # sympy's answer to 1/0 in a condition, min or max
+        except (TypeError, ValueError, ArithmeticError):  # sympy cannot compare 1/0, for one
             continue
         if not edge.has(sp.nan, sp.zoo) and can_be_negative(
             edge, states, [constraint.xreplace(empty) for constraint in constraints]

@@ -26,6 +26,7 @@ _LOOKALIKES = {
 }
 _PLAIN = {ord(odd): plain for plain, odds in _LOOKALIKES.items() for odd in odds}
 _SUPERSCRIPT = re.compile("[\u207a\u207b]?[\u2070\u00b9\u00b2\u00b3\u2074-\u2079]+")
+_FRACTION = re.compile("[\u00bc-\u00be\u2150-\u215e]")  # one character, so it binds as one number
 
 
 def encoding_of(data: bytes) -> str:
@@ -64,6 +65,7 @@ def is_xml(text: str) -> bool:
 def plain(text: str) -> str:
     """Replace typographic minus signs, dots, primes, superscripts and letter variants."""
     text = _SUPERSCRIPT.sub(r"^(\g<0>)", text.translate(_PLAIN))
+    text = _FRACTION.sub(r"(\g<0>)", text)
     return unicodedata.normalize("NFKC", text).translate(_PLAIN)
 
 

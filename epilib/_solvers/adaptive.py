@@ -1,7 +1,5 @@
 """The adaptive solver: scipy's LSODA, restarted at each stop and when it needs new coordinates."""
 
-from __future__ import annotations
-
 import contextlib
 import math
 import threading
@@ -12,9 +10,9 @@ import scipy
 
 from epilib._model.errors import SolverError
 from epilib._model.functions import Real, mp
-from epilib._solvers import diagnosis
 from epilib._solvers.coordinates import SIGNED, Coordinates, Extremes
 from epilib._solvers.dynamics import RESTART_COST, Dynamics
+from epilib._solvers.failures import RUNAWAY, breakdown, exhausted, unbounded, undefined_rate
 from epilib._solvers.trajectory import Floats
 
 MAX_EVALUATIONS = 1_000_000
@@ -71,7 +69,7 @@ class Integrator:
             raise SolverError(" ".join([str(error), *self.warnings[:2]])) from None
         if not np.isfinite(states := self.y[:, : len(self.names)]).all():
             row, i = np.argwhere(~np.isfinite(states))[0]
-            raise diagnosis.unbounded(self.names[i], times[row])
+            raise unbounded(self.names[i], times[row])
         self._report()
 
     def _restart(self, switched: bool) -> None:
@@ -120,7 +118,7 @@ class Integrator:
         self._spend(RESTART_COST)
         self._sharpen(coordinates, 0.0, coordinates.start)
         longest = min(self.past.longest_step, span / 4 if careful else span)
-        first = min(longest, _FIRST_STEP * coordinates.moment, diagnosis.safe_step(coordinates))
+        first = min(longest, _FIRST_STEP * coordinates.moment, coordinates.safe_step())
         solver = coordinates.solver(
             span, max(first * _FIRST_STEP**failures, SIGNED), max(longest, SIGNED), radau
         )
@@ -199,7 +197,7 @@ class Integrator:
         if self.spent > self.review[0] + self.dynamics.max_evaluations / 10:
             hopeless = self.times[-1] - self.t > _HOPELESS * (self.t - self.review[1])
             if hopeless or self.spent > self.dynamics.max_evaluations:
-                raise diagnosis.exhausted(self.t, self.times[-1], self.spent)
+                raise exhausted(self.t, self.times[-1], self.spent)
             self.review = self.spent, self.t
 
     def _cross(self, coordinates: Coordinates, solver: Any, j: int, extremes: Extremes) -> None:
@@ -231,17 +229,16 @@ class Integrator:
         """Change to many digits if rounding in the rates could add up to a visible error."""
         if self.precise:
             return False
-        rounding = diagnosis.rounding(coordinates, s, z) * self.times[-1]
+        rounding = coordinates.rounding(s, z) * self.times[-1]
         self.precise = coordinates.precise = not rounding <= _VISIBLE_ROUNDING
         return self.precise
 
     def _remedy(self, coordinates: Coordinates, solver: Any, pace: float) -> bool:
         """Look for a reason for slow progress other than the solution itself, and remove it."""
-        point = coordinates, solver.t, solver.y
-        if not self.precise and diagnosis.rounding(*point) * pace > _STEP_ROUNDING:
+        if not self.precise and coordinates.rounding(solver.t, solver.y) * pace > _STEP_ROUNDING:
             self.precise = True
             return True
-        size, blur, fastest = diagnosis.conditioning(*point, pace)
+        size, blur, fastest = coordinates.conditioning(solver.t, solver.y, pace)
         blurred = np.flatnonzero(blur > _BLURRED * self.rtol)
         for j in blurred:
             i = coordinates.active[j]
@@ -262,13 +259,13 @@ class Integrator:
     def _require_defined(self) -> None:
         for i, rate in enumerate(self.rates.precise(self.t, self.state)):
             if not mp.isfinite(rate):
-                raise diagnosis.undefined_rate(self.names, i, self.t, self.state)
+                raise undefined_rate(self.names, i, self.t, self.state)
 
     def _pass_or_fail(self, stop: float, undefined: list[int]) -> None:
         """Deal with a time that no step can pass: a state dies out, or a switch is next."""
         rates = self.rates.precise(self.t, self.state)
         for i, (x, rate) in enumerate(zip(self.state, rates, strict=True)):
-            is_plunging = x and rate / x * self.t < -diagnosis.RUNAWAY
+            is_plunging = x and rate / x * self.t < -RUNAWAY
             if is_plunging and self.rates.when_empty(self.t, self.state, i) == 0:
                 self.state[i] = 0.0
                 self.notes.append(f"{self.names[i]} reaches exactly zero at t = {self.t:.6g}.")
@@ -277,7 +274,7 @@ class Integrator:
         ahead = [x + (t - self.t) * rate for x, rate in zip(self.state, rates, strict=True)]
         if not self.switches.changed(t, ahead):
             state = self.state[: len(self.names)]
-            raise diagnosis.breakdown(self.names, self.t, state, rates, self.peak, undefined)
+            raise breakdown(self.names, self.t, state, rates, self.peak, undefined)
         self.t, self.state = t, ahead
 
     def _report(self) -> None:

@@ -8,8 +8,6 @@ Errors are controlled relative to each state, however small. Three kinds of stat
   many steps.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Collection, Iterable, Sequence
 from typing import Any
@@ -24,13 +22,17 @@ from epilib._solvers.trajectory import Floats
 DEEP = 1e-30  # below this share of its peak, a state is followed through its logarithm
 TINY = 1e-200  # and below this value, whatever its peak
 SIGNED = 1e-300  # the floor of a state that has changed sign, and so can have no logarithm
-NUDGE = 1e-7  # the relative change by which rates are differentiated
+_NUDGE = 1e-7  # the relative change by which rates are differentiated
 SMALLEST_START = 1e-280  # `rtol` times anything smaller is too near the end of the floats
 _MARGIN = 1000  # a state this near to needing a logarithm gets one, to spare a restart
 _SWAMPED = 1000  # an inflow that is about to multiply a state by this sets the state's tolerance
 _SEED = 1e-12  # an empty state's logarithm starts from this share of its first inflow
 _LOG_RTOL = 3e-14  # the least that scipy takes; a logarithm's error is held by `atol`
 _FLOAT_LOGS = math.log(SMALLEST_FACTOR), 700  # between these logarithms, floats will do
+_LAST_DIGITS = 1e-14  # an error this small beside its own rate cannot add up to much
+_EXP_BITS = 60  # a state that comes from a float's logarithm has no more than these
+_MOMENT = 1e-18, 1000  # the moment looked ahead is over this share of a span, and under 1/this
+_TRIES, _SHORTER = 12, 100  # how often, and by how much, a moment that overshoots is shortened
 _RADAU_ROOM = 30  # Radau estimates its error two orders below its own, so it can be given more
 
 
@@ -97,9 +99,40 @@ class Coordinates:
 
     def jacobian(self, s: float, z: Floats) -> Floats:
         """Differentiate dz/ds by finite differences."""
-        nudges = NUDGE * np.maximum(self.sizes(z), NUDGE * np.abs(z))
+        nudges = _NUDGE * np.maximum(self.sizes(z), _NUDGE * np.abs(z))
         here = np.array(self(s, z))
         return (np.array([self(s, z + dz) for dz in np.diag(nudges)]) - here).T / nudges
+
+    def rounding(self, s: float, z: Floats) -> float:
+        """Measure the rounding error of the rates, in tolerances per unit of time."""
+        slope = np.array(self.slope(s, z, True))
+        error = np.abs(self.slope(s, z, False) - slope)
+        known = np.abs(z) * self.rtol >= self.atol  # a filling state has no size yet
+        counts = (known | ~self.plain) & (error > _LAST_DIGITS * np.abs(slope))
+        return float(np.max(error / (self.atol + self.rtol * np.abs(z)), where=counts, initial=0))
+
+    def safe_step(self) -> float:
+        """Estimate a hundredth of the shortest time in which the start responds to a change."""
+        z, size = self.start, self.sizes(self.start)
+        nudge = _NUDGE * size * np.cos(np.arange(len(z)) * 2.4)  # no two coordinates move alike
+        after, before = (self.slope(0, x, self.precise) for x in (z + nudge, z))
+        response = np.abs(np.subtract(after, before)) / size / _NUDGE
+        known = ~self.plain | (np.abs(z) > size / 2)
+        return 0.01 / float(np.max(response, where=known & np.isfinite(response), initial=SIGNED))
+
+    def conditioning(self, s: float, z: Floats, pace: float) -> tuple[Floats, Floats, float]:
+        """Linearise the problem, for steps of length ``pace``.
+
+        Returns each coordinate's size, the share of that size by which the last digit of the other
+        coordinates moves it in one step, and the fastest rate of decay.
+        """
+        size = self.sizes(z) + self.plain * np.abs(self(s, z)) * pace
+        jacobian = self.jacobian(s, z) * size / size[:, None]  # of relative changes
+        if not np.isfinite(jacobian).all():
+            return size, np.zeros_like(size), 0.0
+        push = np.finfo(float).eps * np.abs(jacobian).sum(axis=1)
+        blur = push / (1 / pace + np.abs(np.diag(jacobian)))
+        return size, blur * self.plain, float(-np.linalg.eigvals(jacobian).real.min())
 
     def __call__(self, s: float, z: Floats) -> Sequence[float]:
         self.evaluations += 1
@@ -134,7 +167,7 @@ class Coordinates:
             if _FLOAT_LOGS[0] < state[i] < _FLOAT_LOGS[1]:
                 state[i] = sign * math.exp(state[i])
             else:
-                state[i] = sign * (mp.exp(state[i], prec=60) or mp.nan)
+                state[i] = sign * (mp.exp(state[i], prec=_EXP_BITS) or mp.nan)
         return state
 
     def floats(self, z: Floats) -> Floats:
@@ -190,8 +223,8 @@ def _look_ahead(
     now = list(zip(state, rates.precise(t, state), strict=True))
     lifetime = min((float(-x / dx) for x, dx in now if x * dx < 0), default=math.inf)
     # A state that is about to cross zero has almost no lifetime, and says nothing of the others.
-    moment = mp.mpf(min(span / 1000, max(lifetime / 10, span * 1e-18)))
-    for _ in range(12):
+    moment = mp.mpf(min(span / _MOMENT[1], max(lifetime / 10, span * _MOMENT[0])))
+    for _ in range(_TRIES):
         probe = [x + dx * moment if abs(dx * moment) < abs(x) else x for x, dx in now]
         gain: dict[int, Real] = {}
         while True:  # each pass reaches one compartment further down a chain
@@ -209,5 +242,5 @@ def _look_ahead(
             probe = [x + new.get(i, 0) for i, x in enumerate(probe)]
         if all(later[i] * amount > 0 for i, amount in gain.items()):
             break
-        moment /= 100  # the estimate overshot a state that empties quickly
+        moment /= _SHORTER  # the estimate overshot a state that empties quickly
     return float(moment), gain

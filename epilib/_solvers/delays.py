@@ -4,8 +4,6 @@ This is the method of steps. While no step is longer than the shortest delay, ev
 already known, and the equations are ordinary ones.
 """
 
-from __future__ import annotations
-
 import bisect
 import math
 from collections.abc import Callable, Sequence

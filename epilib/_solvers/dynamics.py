@@ -4,8 +4,6 @@ The solver's state is the model's states, then the parameters that events set, t
 each switch. Those after the model's own have no rate, and change only when the solver restarts.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Mapping, Sequence
 
@@ -36,8 +34,7 @@ class Dynamics:
     def __init__(self, model: Model, until: float, max_evaluations: int, history: History) -> None:
         self.model = model = with_changing_parameters(model)
         self.until, self.max_evaluations, self.stops = until, max_evaluations, Stops(until)
-        self._value = Evaluator(model.values)
-        self._floats = {symbol: float(value) for symbol, value in model.values.items()}
+        self._values, self._value = model.values, Evaluator(model.values)
         self.start, self.notes = starting_state(model)
         changing = [p for p in model.parameters if any(p in event.set for event in model.events)]
         self.names = [*model.names, *changing]
@@ -72,7 +69,7 @@ class Dynamics:
         """Compile expressions. The switches in `held` are read from the state."""
         variables = [*self.variables, *(held or self._unread), *self.lagged]
         exprs = [expr.xreplace(self.undelayed) for expr in exprs]
-        program = Program(exprs, variables, list(self._floats))
+        program = Program(exprs, variables, list(self._values))
         return Rates(program, self.model, self.past if self.lagged else None)
 
     def _look_back(self, exprs: list[sp.Basic], history: History) -> None:
@@ -105,8 +102,8 @@ class Dynamics:
             return first
         if not formula.has(TIME):
             return float(self._value(formula))
-        self.stops.add(forcing_times([formula.xreplace({TIME: TIME - delay})], self._floats, delay))
-        compiled = Rates(Program([formula], [], list(self._floats)), self.model)
+        self.stops.add(forcing_times([formula.xreplace({TIME: TIME - delay})], self._values, delay))
+        compiled = Rates(Program([formula], [], list(self._values)), self.model)
 
         def history(t: float) -> float:
             if not math.isfinite(value := compiled(t, [])[0]):
@@ -134,5 +131,5 @@ class Dynamics:
         now = {x: float(state[i]) for i, x in enumerate(self.variables) if i in self.constant}
         if now != self._forced_by:
             self._forced_by = now
-            self.stops.forced = times = forcing_times(self._forced, self._floats | now, self.until)
+            self.stops.forced = times = forcing_times(self._forced, self._values | now, self.until)
             self.stops.add_roughly(time + delay for time in times for delay in self.past.delays)

@@ -1,7 +1,5 @@
 """Carry out a model's events as a run reaches them."""
 
-from __future__ import annotations
-
 import collections
 import math
 from collections.abc import Callable, Sequence

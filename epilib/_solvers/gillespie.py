@@ -1,19 +1,17 @@
 """Exact stochastic runs, by Gillespie's direct method, with many runs advanced together."""
 
-from __future__ import annotations
-
 import numbers
-from collections.abc import Callable
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from epilib._model.compiler import TIME, Program
+from epilib._model.compiler import TIME
 from epilib._model.errors import ModelError, SolverError, warn
-from epilib._model.functions import ARRAY
 from epilib._model.model import Model
+from epilib._model.numeric import compile_function
 from epilib._solvers.problem import output_times, positive, starting_state
 from epilib._solvers.progress import reporting
 from epilib._solvers.trajectory import Floats, column
@@ -158,11 +156,8 @@ def gillespie(
     random = np.random.default_rng(seed)
     with reporting("gillespie", progress) as report, np.errstate(all="ignore"):
         for first in range(0, runs, _TOGETHER):
-
-            def done(count: int, first: int = first) -> None:
-                report(f"{first + count:,} of {runs:,} runs")
-
-            chain.fill(y[first : first + _TOGETHER], start, random, done)
+            for done in chain.fill(y[first : first + _TOGETHER], start, random):
+                report(f"{first + done:,} of {runs:,} runs")
     for note in notes:
         warn(note)
     t.flags.writeable = y.flags.writeable = False
@@ -182,19 +177,16 @@ class _Chain:
         if not kinds:
             raise ModelError("The model has no flows, so nothing can happen.")
         self.names, self.kinds, self.times, self.max_jumps = model.names, kinds, times, max_jumps
-        program = Program([jump.rate for jump in kinds], model.states, list(model.values))
-        values = [np.float64(value) for value in model.values.values()]
-        self.rates = program.bind(program.constants(values, ARRAY), ARRAY)
+        self.rates = compile_function([model.states], [jump.rate for jump in kinds], model.values)
         self.changes = np.array([[j.change.get(n, 0) for j in kinds] for n in self.names], float)
 
     def fill(
-        self,
-        y: NDArray[np.int64],
-        start: list[float],
-        random: np.random.Generator,
-        done: Callable[[int], None],
-    ) -> None:
-        """Make one jump in every unfinished run at a time, and write the counts into `y`."""
+        self, y: NDArray[np.int64], start: list[float], random: np.random.Generator
+    ) -> Iterator[int]:
+        """Make one jump in every unfinished run at a time, and write the counts into `y`.
+
+        Yields, now and then, how many runs have finished.
+        """
         times, run = self.times, np.arange(len(y))
         x = np.outer(start, np.ones(len(y)))
         now, row = np.zeros(len(y)), np.zeros(len(y), dtype=int)  # the next row of y to write
@@ -206,7 +198,7 @@ class _Chain:
                 for k in np.flatnonzero(~going):
                     y[run[k], row[k] :] = x[:, k]
                 run, now, row, x, sums = (a.compress(going, -1) for a in (run, now, row, x, sums))
-                done(len(y) - len(run))
+                yield len(y) - len(run)
                 if not len(run):
                     return
             due = (times.take(row) < now).nonzero()[0]
@@ -223,7 +215,7 @@ class _Chain:
                     f"must be zero when {jump.flow.source} is."
                 )
             if not count % _REPORT_EVERY:
-                done(len(y) - len(run))
+                yield len(y) - len(run)
         raise SolverError(
             f"A run had made {self.max_jumps:,.0f} jumps by t = {now.min():.3g}. Use a smaller "
             "population or a shorter time, or raise `max_jumps`."
@@ -231,7 +223,7 @@ class _Chain:
 
     def _cumulative_rates(self, x: Floats) -> Floats:
         sums = np.empty((len(self.kinds), x.shape[1]))
-        for k, rate in enumerate(self.rates(0.0, x)):
+        for k, rate in enumerate(self.rates(x)):
             sums[k] = rate
         if not (sums.min() >= 0 and sums.max() < np.inf):
             self._zero_or_refuse(sums, x)

@@ -1,7 +1,5 @@
 """Check what every solver is given: the start, the output times and the tolerance."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterable
 from fractions import Fraction
@@ -18,6 +16,8 @@ from epilib._solvers.coordinates import SMALLEST_START
 from epilib._solvers.trajectory import Floats
 
 MAX_TIMES = 5_000_000
+_RTOLS = 1e-13, 1e-2  # floats cannot meet a smaller one, and error estimates fail at a larger
+_UNTILS = 1e-100, 1e100  # well inside the floats, to leave room for the shortest steps
 ROUNDED_START = 1e-5  # a start may miss a constraint by this share, as S = 1, I = 1e-6 does
 ROUNDING = 1e-12  # a relative difference this small comes from the floats alone
 
@@ -35,7 +35,7 @@ def positive(name: str, value: Any) -> float:
 
 def tolerance(rtol: float) -> float:
     """Give the relative tolerance, if it is one that floats can meet."""
-    if not 1e-13 <= positive("rtol", rtol) <= 1e-2:
+    if not _RTOLS[0] <= positive("rtol", rtol) <= _RTOLS[1]:
         raise ModelError(f"`rtol` must lie between 1e-13 and 0.01, not {rtol!r}.")
     return float(rtol)
 
@@ -52,7 +52,7 @@ def output_times(
     if until is None:
         raise ModelError("Give `until`, the time at which the run ends, or a list of `times`.")
     end = positive("until", until)
-    if not 1e-100 <= end <= 1e100:
+    if not _UNTILS[0] <= end <= _UNTILS[1]:
         raise ModelError(f"`until` must lie between 1e-100 and 1e100, not {until!r}.")
     if step is None:
         step = float(f"1e{math.floor(math.log10(end / 200))}")

@@ -1,10 +1,8 @@
 """Expressions in time and the state, at one set of parameter values."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 
-from epilib._model.compiler import Evaluator, Program
+from epilib._model.compiler import Program
 from epilib._model.functions import FLOAT, PRECISE, Real, mp
 from epilib._model.model import Model
 
@@ -19,7 +17,7 @@ class Rates:
     def __init__(
         self, program: Program, model: Model, lagged: Callable[[float], list[Real]] | None = None
     ) -> None:
-        constants = program.constants(map(Evaluator(), model.parameters.values()), PRECISE)
+        constants = program.precise_constants(model.values)
         self._precise = program.bind(constants, _PRECISE)
         self._quick = program.bind({name: float(c) for name, c in constants.items()}, FLOAT)
         self._lagged, self._reads = lagged, program.reads

@@ -1,7 +1,5 @@
 """The classical Runge–Kutta method with a fixed step."""
 
-from __future__ import annotations
-
 import itertools
 import math
 from collections.abc import Sequence
@@ -11,7 +9,7 @@ import numpy as np
 from epilib._model.compiler import Program
 from epilib._model.errors import SolverError, warn
 from epilib._model.model import Model
-from epilib._solvers.diagnosis import undefined_rate
+from epilib._solvers.failures import undefined_rate
 from epilib._solvers.problem import output_times, positive, require_ordinary, starting_state
 from epilib._solvers.rates import Rates
 from epilib._solvers.trajectory import Trajectory, quantities_along

@@ -1,7 +1,5 @@
 """Solve a model's equations with an error that is small relative to every state."""
 
-from __future__ import annotations
-
 from numpy.typing import ArrayLike
 
 from epilib._model.compiler import TIME
@@ -10,7 +8,7 @@ from epilib._model.model import Model
 from epilib._solvers.adaptive import MAX_EVALUATIONS, Integrator
 from epilib._solvers.dynamics import Dynamics, History
 from epilib._solvers.problem import output_times, positive, tolerance
-from epilib._solvers.trajectory import Floats, Quantities, Trajectory
+from epilib._solvers.trajectory import Floats, Trajectory, quantities
 
 RTOL = 1e-10
 
@@ -92,6 +90,5 @@ def solve(
     known |= dict(zip(dynamics.lagged, run.lagged.T, strict=True))
     known |= {term: known[state] for term, state in dynamics.undelayed.items()}
     told = tuple(dict.fromkeys([*run.warnings, *dynamics.notes, *run.notes]))
-    quantities = Quantities(dynamics.named, model, known)
-    states = run.y[:, : len(model.names)]
-    return Trajectory(times, states, model.names, told, quantities), run.warnings
+    states, curves = run.y[:, : len(model.names)], quantities(dynamics.named, model, known)
+    return Trajectory(times, states, model.names, told, curves), run.warnings

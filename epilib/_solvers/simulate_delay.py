@@ -1,7 +1,5 @@
 """`simulate`, with the history of the lagged states given in Python."""
 
-from __future__ import annotations
-
 import math
 import numbers
 from collections.abc import Callable, Mapping

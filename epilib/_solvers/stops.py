@@ -5,8 +5,6 @@ end of a step. The search works from the inside of each expression outwards: the
 ``-(t - 100)**2`` is found however narrow the pulse that is made from it.
 """
 
-from __future__ import annotations
-
 import bisect
 import itertools
 import math
@@ -17,6 +15,7 @@ import sympy
 from sympy.core.function import AppliedUndef
 
 from epilib._model.compiler import TIME
+from epilib._model.functions import Real
 from epilib._model.numeric import compile_function
 from epilib._solvers.trajectory import Floats
 
@@ -56,7 +55,7 @@ def _next(times: list[float], t: float) -> float:
 
 
 def forcing_times(
-    expressions: Iterable[sympy.Basic], values: Mapping[sympy.Symbol, float], until: float
+    expressions: Iterable[sympy.Basic], values: Mapping[sympy.Symbol, Real], until: float
 ) -> list[float]:
     """List the corners and turning points of the forcing terms, and then ``until``.
 
@@ -93,12 +92,11 @@ def _is_known(part: sympy.Basic, known: set[sympy.Symbol]) -> bool:
     return is_number and part.free_symbols <= known and not part.has(AppliedUndef)
 
 
-def _landmarks(term: sympy.Expr, values: Mapping[sympy.Symbol, float], until: float) -> list[float]:
+def _landmarks(term: sympy.Expr, values: Mapping[sympy.Symbol, Real], until: float) -> list[float]:
     def curve(expression: sympy.Expr) -> Callable[[Floats], Floats]:
-        f = compile_function([TIME, list(values)], expression)
-        return lambda t: np.broadcast_to(f(t, numbers), t.shape)
+        f = compile_function([TIME], expression, values)
+        return lambda t: np.broadcast_to(f(t), t.shape)
 
-    numbers = np.array(list(values.values()))
     grid = np.linspace(0, until, _SAMPLES)
     found: list[float] = []
     for part in dict.fromkeys(sympy.postorder_traversal(term)):

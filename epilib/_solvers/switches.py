@@ -4,8 +4,6 @@ The solver holds each such switch fixed, so that it only ever meets smooth rates
 it asks whether one has changed, and if so goes back to that moment and restarts.
 """
 
-from __future__ import annotations
-
 import collections
 from collections.abc import Callable, Iterable, Sequence
 

@@ -1,7 +1,5 @@
 """The differential transform method: Taylor series of the solution of a polynomial model."""
 
-from __future__ import annotations
-
 import math
 import numbers
 from dataclasses import dataclass

@@ -1,8 +1,6 @@
 """The result of every solver: the states of a model at a list of times."""
 
-from __future__ import annotations
-
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -13,44 +11,27 @@ from epilib._model.compiler import TIME
 from epilib._model.model import Model, lags_in
 from epilib._model.numeric import compile_function
 from epilib._typeset.drawable import Drawable
-from epilib._typeset.shown import Block, Shown, Table
+from epilib._typeset.shown import Block, FrozenMapping, Shown, Table
 from epilib._typeset.text import number
 
 Floats = NDArray[np.float64]
 
 
-class Quantities(Mapping[str, Floats]):
-    """Named quantities along a run, each worked out when it is asked for.
-
-    `known` has the time, the states and any lagged terms. Other parameters come from the model.
-    """
-
-    def __init__(
-        self, formulas: Mapping[str, sp.Expr], model: Model, known: Mapping[sp.Expr, ArrayLike]
-    ) -> None:
-        self._formulas = dict(formulas)
-        self._known = {p: np.float64(value) for p, value in model.values.items()} | dict(known)
-
-    def __getitem__(self, name: str) -> Floats:
-        function = compile_function([list(self._known)], self._formulas[name])
-        shape = np.broadcast_shapes(*map(np.shape, self._known.values()))
-        with np.errstate(all="ignore"):
-            return np.broadcast_to(function(self._known.values()), shape)
-
-    def __contains__(self, name: object) -> bool:
-        return name in self._formulas
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._formulas)
-
-    def __len__(self) -> int:
-        return len(self._formulas)
+def quantities(
+    formulas: Mapping[str, sp.Expr], model: Model, known: Mapping[sp.Expr, ArrayLike]
+) -> Mapping[str, Floats]:
+    """Evaluate formulas in what is `known` along a run, and in the model's other parameters."""
+    function = compile_function([list(known)], list(formulas.values()), model.values)
+    shape = np.broadcast_shapes(*map(np.shape, known.values()))
+    with np.errstate(all="ignore"):
+        curves = [np.broadcast_to(curve, shape) for curve in function(known.values())]
+    return FrozenMapping(dict(zip(formulas, curves, strict=True)))
 
 
-def quantities_along(model: Model, t: Floats, y: Floats) -> Quantities:
+def quantities_along(model: Model, t: Floats, y: Floats) -> Mapping[str, Floats]:
     """Give the named quantities that follow from the time and the states alone."""
     formulas = {name: x for name, x in model.definitions.items() if not lags_in([x])}
-    return Quantities(formulas, model, {TIME: t} | dict(zip(model.states, y.T, strict=True)))
+    return quantities(formulas, model, {TIME: t} | dict(zip(model.states, y.T, strict=True)))
 
 
 @dataclass(frozen=True, eq=False, repr=False)

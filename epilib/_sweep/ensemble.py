@@ -6,8 +6,6 @@ needs more than this method gives, because it is stiff, turns negative, nears th
 or holds the others back, is dropped, and the caller solves it alone.
 """
 
-from __future__ import annotations
-
 import functools
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
@@ -26,6 +24,8 @@ _STABLE = 6  # the method is stable while step * rate of decay is below about th
 _FIRST_STEP = 1e-6  # of the whole run
 _STALLED = 1e-4  # a member that fails at this share of the first step leaves
 _SAFETY = 0.8  # the share of the largest allowed step that is tried
+_GROWTH = 0.2, 10  # the least and the most by which one step is multiplied to give the next
+_STIFF = 0.5  # a member is stiff if step * rate of decay is above this
 _COMFORTABLE = 1e-250, 1e250  # beyond these, a product of a state and a rate may not be a float
 _ROUNDING = 1e-14  # a relative gap between two stages that is too small to give a rate of decay
 _NOT_ZERO = 1e-300  # added to a divisor
@@ -134,7 +134,7 @@ class Ensemble:
         fifth, third = (np.abs(estimates.reshape(2, *old.shape)) / scale).max(axis=1)
         error = h / self.rtol * fifth**2 / np.sqrt(fifth**2 + 0.01 * third**2 + _NOT_ZERO)
         error[~np.isfinite(error + new.sum(axis=0))] = np.inf
-        factor = np.clip(_SAFETY * error**-0.125, 0.2, 10)
+        factor = np.clip(_SAFETY * error**-0.125, *_GROWTH)
 
         self.steps += 1
         leaving = np.zeros(len(error), dtype=bool)
@@ -149,7 +149,7 @@ class Ensemble:
         elif h < _STALLED * self.first:
             leaving |= error > 1
         if h == self.h or error.max() > 1:  # a step cut short by a stop says little of the next
-            self.h = h * factor.min(where=~leaving, initial=10)
+            self.h = h * factor.min(where=~leaving, initial=_GROWTH[1])
         self._drop(leaving)
 
     def _fill(self, weights: Floats, h: float, end: float) -> Any:
@@ -174,7 +174,7 @@ class Ensemble:
             return np.ones(len(factor), dtype=bool)
         # A stiff member will need short steps to the end; guess that any other will go on as it is
         # for as long as the run has lasted.
-        stiff = np.where(h * decay > 0.5, (self.times[-1] - self.t) * decay / _STABLE, 0)
+        stiff = np.where(h * decay > _STIFF, (self.times[-1] - self.t) * decay / _STABLE, 0)
         steps = np.maximum(stiff, self.steps / factor)
         order = np.argsort(-steps)
         alone = _COST_ALONE + np.where(stiff > self.steps, 0, self.steps / 4)[order]

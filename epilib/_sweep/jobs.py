@@ -4,8 +4,6 @@ Every job offers ``together``, a quick way for many members that may leave some 
 the ordinary function for one member. Jobs are sent to other processes, so they must pickle.
 """
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from typing import Any, Protocol
 
@@ -13,17 +11,16 @@ import numpy as np
 import sympy
 
 from epilib._model.compiler import TIME, Program
-from epilib._model.functions import ARRAY
 from epilib._model.model import Model, lags_in, parts
 from epilib._solvers.problem import ROUNDING, starting_state
 from epilib._solvers.simulate import solve
 from epilib._solvers.stops import CORNERS, forcing_times
-from epilib._solvers.switches import switches_in
-from epilib._solvers.trajectory import Floats, Quantities
+from epilib._solvers.trajectory import Floats, quantities
 from epilib._sweep.ensemble import Ensemble
 
 Block = Mapping[str, Floats]
 Notes = tuple[str, ...]
+_BLOCK_STATES, _LEAST_BLOCK = 10_000, 500  # a block fits the cache, yet its arrays are long
 
 
 class Job(Protocol):
@@ -53,18 +50,6 @@ def each_alone(job: Job, block: Block) -> list[tuple[Any, Notes] | str]:
     return outcomes
 
 
-def columns(model: Model, block: Block) -> list[Any]:
-    """Give every parameter: an array for those that vary and a number for the rest."""
-    return [block.get(name, np.float64(value)) for name, value in model.parameters.items()]
-
-
-def evaluate(program: Program, model: Model, block: Block) -> Floats:
-    """Evaluate expressions in the parameters: a row for each, and a column for each member."""
-    with np.errstate(all="ignore"):
-        rows = program.bind(program.constants(columns(model, block), ARRAY), ARRAY)(0.0, [])
-    return np.array(np.broadcast_arrays(*rows, *block.values())[: len(rows)], dtype=float)
-
-
 class Trajectories:
     """Solve each member, and keep the states and named quantities in ``names``."""
 
@@ -76,9 +61,8 @@ class Trajectories:
         moving = set(map(sympy.Symbol, varied))
         start = {state: parts(model).initial[state.name] for state in model.states}
         gaps = [constraint.xreplace(start) for constraint in model.constraints]
-        gaps = [gap for gap in gaps if gap.free_symbols & moving]
-        self.start = Program([*start.values(), *gaps], [], list(model.values))
-        fixed = {s: float(value) for s, value in model.values.items() if s not in moving}
+        self.start = [*start.values(), *(gap for gap in gaps if gap.free_symbols & moving)]
+        fixed = {s: value for s, value in model.values.items() if s not in moving}
         self.stops = forcing_times(model.rhs, fixed, float(times[-1]))
         # Corners and pulses whose times differ from member to member cannot share steps.
         own_times = any(
@@ -86,25 +70,29 @@ class Trajectories:
             or (isinstance(part, CORNERS) and part.has(*model.states))
             for part in model.rhs.atoms(sympy.Function, sympy.Pow, *CORNERS)
         )
-        jumps = model.events or switches_in(model.rhs, [TIME, *model.states])
-        lags = lags_in([*model.rhs, *(model.definitions.get(name, 0) for name in names)])
-        self.block = 0 if own_times or jumps or lags else max(500, 10_000 // len(model.names))
+        formulas = [*model.rhs, *self.start, *(model.definitions.get(name, 0) for name in names)]
+        # Even a switch in the parameters needs their exact values: in floats, 0.3/0.1 is below 3.
+        jumps = model.events or sympy.Tuple(*formulas).has(sympy.Rel, sympy.floor)
+        block = max(_LEAST_BLOCK, _BLOCK_STATES // len(model.names))
+        self.block = 0 if own_times or jumps or lags_in(formulas) else block
 
     def together(self, block: Block) -> tuple[Any, Any]:
         """Advance the members with shared steps."""
         model = self.model
-        start, gaps = np.split(evaluate(self.start, model, block), [len(model.names)])
+        varied = {sympy.Symbol(name): values for name, values in block.items()}
+        rows = quantities({str(k): x for k, x in enumerate(self.start)}, model, varied).values()
+        start, gaps = np.split(np.array(list(rows)), [len(model.names)])
         start[:, (np.abs(gaps) > ROUNDING * start.max(axis=0)).any(axis=0)] = np.nan
         program = Program(model.rhs, model.states, list(model.values))
-        parameters = columns(model, block)
+        parameters = [block.get(name, np.float64(x)) for name, x in model.parameters.items()]
         only_states = set(self.names) <= set(model.names)
         keep = list(map(model.names.index, self.names if only_states else model.names))
         run = Ensemble(program, parameters, start, self.times, self.stops, self.rtol, keep)
         if only_states:
             return run.alive, run.y.transpose(2, 0, 1)
-        known = {TIME: self.times[:, None]} | dict(zip(model.values, parameters, strict=True))
-        known |= dict(zip(model.states, run.y.transpose(1, 0, 2), strict=True))
-        curves = Quantities({name: model.expression(name) for name in self.names}, model, known)
+        states = dict(zip(model.states, run.y.transpose(1, 0, 2), strict=True))
+        formulas = {name: model.expression(name) for name in self.names}
+        curves = quantities(formulas, model, {TIME: self.times[:, None]} | varied | states)
         return run.alive, np.transpose(list(curves.values()))
 
     def alone(self, model: Model) -> tuple[Any, Notes]:

@@ -1,7 +1,5 @@
 """The sweep's jobs for R0 and for equilibria."""
 
-from __future__ import annotations
-
 from contextlib import suppress
 from typing import Any
 

@@ -1,7 +1,5 @@
 """Evaluate R0, the equilibria or the trajectory for many parameter sets."""
 
-from __future__ import annotations
-
 import math
 import operator
 from collections.abc import Callable, Iterable, Iterator, Mapping

@@ -218,3 +218,30 @@ def test_a_branch_that_is_not_taken_may_be_undefined():
     assert Model("x' = ifelse(d > 0, x/d, 0)", {"d": 0}).warnings == ()
     with pytest.raises(ModelError, match="undefined"):
         Model("x' = x*ifelse(d < 1, 1/d, 0)", {"d": 0})
+
+
+@pytest.mark.parametrize(
+    "text", ["floor(exp(600))", "ceil(exp(300)) > 1", "mod(exp(p), 7)", "mod(exp(200), 7)"]
+)
+def test_a_constant_too_large_to_round_is_refused(text):
+    with pytest.raises(ModelError, match="past the limit of 1e"):
+        Model(f"x' = {text}", {"p": 200})
+
+
+@pytest.mark.parametrize("text", ["floor(exp(600) + x)", "min(1, floor(exp(600) + x))"])
+def test_a_huge_floor_in_a_state_does_not_stop_the_search_for_negative_flows(text):
+    assert Model(f"x' = {text}").warnings == ()
+
+
+@pytest.mark.parametrize("k", range(1, 16))
+def test_a_switch_in_the_parameters_is_decided_by_their_exact_values(k):
+    model = Model(
+        flows="-> x: c\n-> y: 50*(a + b == d)\nc = floor(a/b)",
+        parameters={"a": k / 10, "b": 0.1, "d": (k + 1) / 10},
+        initial={"x": 0, "y": 0},
+    )
+    run = epilib.simulate(model, 1)
+    swept = epilib.sweep(model, {"a": [k / 10]}, "trajectory", until=1)[0]
+    assert run.final == swept.final == pytest.approx({"x": k, "y": 50})
+    assert run["c"][0] == k
+    assert epilib.gillespie(model, 1, seed=0)["y"][0, -1] > 0

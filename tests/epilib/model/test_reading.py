@@ -168,3 +168,14 @@ def test_a_model_is_immutable_and_picklable():
         model.name = "other"
     with pytest.raises(ModelError, match="undefined"):
         Model("I' = I/N", {"N": 1}).with_parameters(N=0)
+
+
+def test_a_fraction_in_one_character_is_one_number():
+    assert Model("x' = x^½ + 1/¼").rhs[0] == sp.sqrt(sp.Symbol("x")) + 4
+    with pytest.raises(ModelError, match="no operator"):
+        Model("x' = 1½*x")
+
+
+def test_a_starting_value_that_lost_its_superscript_gets_a_warning():
+    (warning,) = Model("S' = -S\nI' = S", initial={"S": "1000 - 1", "I": "5×10−3"}).warnings
+    assert "initial `I`" in warning and "write `5e-3`" in warning
