@@ -87,7 +87,8 @@ def analyze(model: Model, vary: tuple[str, float, float] | None = None) -> "Anal
         tests = _hurwitz_tests(system, points, remarks)
     if generation and points is not None and not is_outbreak:
         remarks += _missing_endemic_state(system, generation, points)
-    if generation and not model.lags:
+    # A state that is a share of [initial] would fill the formulas with raw numbers.
+    if generation and not model.lags and not (is_outbreak and generation.F.has(sp.Float)):
         invasion = attempt(invasion_test, system, gives="Routh-Hurwitz test of F - V in symbols")
 
     if vary and (system.changing or model.lags):

@@ -13,6 +13,7 @@ from sympy.core.function import AppliedUndef
 
 from epilib._algebra.precise import mp, rational
 from epilib._model.compiler import TIME
+from epilib._model.errors import ModelError
 from epilib._model.model import Model, lagged_rhs, parts
 from epilib._model.numeric import compile_function
 from epilib._structure.terms import Term, terms_of
@@ -46,7 +47,26 @@ class Delays:
         self.stays: dict[sp.Symbol, sp.Expr] = {}
         for state, rate in list(self._lagged.items()) if lags else ():
             self._replace_fixed_stay(state, rate)
-        self.rates = {state: rate.xreplace(self._present) for state, rate in self._lagged.items()}
+        at_rest = self._present | self._differences()
+        self.rates = {state: rate.xreplace(at_rest) for state, rate in self._lagged.items()}
+
+    def _differences(self) -> dict[sp.Symbol, sp.Expr]:
+        """Read ``C - C(t - h)`` as h times the rate of C, where only such differences are used."""
+        lagged = sp.Tuple(*self._lagged.values())
+        used = lagged.xreplace(self._present).free_symbols
+        found: dict[sp.Symbol, sp.Expr] = {}
+        for lag in lagged.free_symbols & self._present.keys():
+            if (total := self._present[lag]) in used:
+                continue
+            rate = self._lagged[total]
+            copies = [total, *(s for s in self._present if self._present[s] == total)]
+            if any(sp.expand(sum(map(other.diff, copies))) for other in lagged) or rate.has(lag):
+                raise ModelError(
+                    f"{parts(self.model).where(total.name)}: the rates depend on how {total} has "
+                    f"changed since {lag}, in a way that can be simulated but not analysed"
+                )
+            found |= {total: sp.S.Zero, lag: -self._delay[lag] * rate.xreplace(self._present)}
+        return found
 
     @staticmethod
     def present(expr: sp.Expr) -> sp.Expr:

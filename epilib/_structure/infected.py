@@ -61,7 +61,11 @@ def infer_infected(gains: Gains) -> Infected:
     is_nested = any(_hosts(cycle, best) for cycle in best)
     compete = any(gains.rates[s].has(*b.states) for a, b in permutations(best, 2) for s in a.states)
     could_be_predator = level == Evidence.CONSUMPTION and len(best) > 1
-    if is_nested or could_be_predator or (compete and level < Evidence.POOL):
+    # Strains that recover into one unwritten pool, 1 - (I + J)/N, are each an infection.
+    pools = [{t.pool for t in gains.of[s]} for cycle in best for s in cycle.states]
+    are_strains = set.intersection(*pools) - {None} and all(map(gains.decays, infected))
+    compete = compete and level < Evidence.POOL
+    if is_nested or could_be_predator or (compete and not are_strains):
         readings = dict.fromkeys([*(graph.infected([cycle]) for cycle in best), infected])
         return Infected(
             (),
@@ -69,6 +73,9 @@ def infer_infected(gains: Gains) -> Infected:
             "food and a predator can multiply as an infection does; choose with `infected`, as "
             + " or ".join(map(_line, readings)),
         )
+    if compete:
+        note = f"{', '.join(map(str, infected))} are taken as strains; if one is the host, "
+        return Infected(infected, note + "list the others under `infected`")
     # An immune response lives on the infected alone, and taking it as infected changes no R0.
     others = [
         cycle

@@ -154,7 +154,7 @@ class System:
         if found := running_totals(self.rates, kept):
             self.rates = {state: rate for state, rate in self.rates.items() if state not in found}
             self.notes.append(
-                f"left out of the analysis: {names(found)}, on which no equation depends "
+                f"left out of the analysis: {names(found)}, on whose level nothing depends "
                 "(a running total has no equilibrium)"
             )
 

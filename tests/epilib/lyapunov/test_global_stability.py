@@ -208,3 +208,18 @@ def test_the_display_is_the_whole_proof():
     assert result.latex().isascii()
     assert json.loads(json.dumps(result.to_dict()))["region_at_values"] == ["I + R + S <= 10"]
     assert repr(pickle.loads(pickle.dumps(result))) == repr(result)
+
+
+def test_a_denominator_that_holds_an_eliminated_state_does_not_stop_the_search():
+    equations = (
+        "a = 0.5*S*I/(S + I) - 0.2*I; b = 0.1*U*J/(U + J) - 0.3*J;"
+        "S' = (U - S)/20 - a; I' = (J - I)/50 + a; U' = (S - U)/20 - b; J' = (I - J)/50 + b"
+    )
+    model = Model(equations, {}, initial={"S": 500, "I": 5, "U": 495, "J": 0})
+    assert global_stability(model).verdict != "disproved"
+
+
+def test_a_limit_is_stated_without_the_rate_that_multiplies_it():
+    equations = "S' = w*(N - S - I) - b*S*I/N; I' = b*S*I/N - g*I"
+    model = Model(equations, {"N": 1000, "b": 0.5, "g": 0.2, "w": 0.01})
+    assert global_stability(model).reason.endswith("with I + S <= N")

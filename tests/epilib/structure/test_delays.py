@@ -67,3 +67,21 @@ def test_a_long_immunity_makes_the_endemic_state_unstable():
 def test_a_constraint_that_forgets_those_in_transit_is_refused():
     with pytest.raises(ModelError, match="in transit"):
         epilib.next_generation(Model(IMMUNITY, VALUES, constraints=["S + I = 1"]))
+
+
+def test_an_infection_of_fixed_length_returns_its_hosts():
+    equations = "c = b*S*I; S' = c(t - D) - c; I' = c - c(t - D)"
+    start = {"S": 0.98, "I": 0.02}
+    model = epilib.Model(equations, {"b": 0.5, "D": 4}, initial=start, history={"S": 1, "I": 0.01})
+    assert epilib.next_generation(model).value == pytest.approx(2)
+    assert epilib.equilibria(model)[-1]["I"] == pytest.approx(0.5)
+
+
+def test_the_change_of_a_running_total_counts_those_who_entered_meanwhile():
+    equations = "c = b*S*(C - C(t - h)); S' = m - c - m*S; E' = c - k*E; C' = k*E"
+    values = {"m": 0.1, "b": 0.5, "h": 4, "k": 1}
+    model = epilib.Model(equations, values)
+    assert epilib.next_generation(model).value == pytest.approx(2)
+    assert epilib.equilibria(model)[-1]["S"] == pytest.approx(0.5)
+    with pytest.raises(epilib.ModelError, match="simulated but not analysed"):
+        epilib.equilibria(epilib.Model(equations.replace("C - C(", "C/C("), values))

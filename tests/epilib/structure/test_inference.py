@@ -136,3 +136,30 @@ def test_a_condition_on_a_parameter_is_decided_for_each_member_of_a_sweep():
     assert list(epilib.sweep(given, {"wet": [0.2, 0.7, 1]}).results) == [2, 3, 3]
     with pytest.raises(ModelError, match="stands in a condition"):
         epilib.critical_value(given, "wet")
+
+
+def test_strains_that_share_a_pool_are_both_infected():
+    equations = "I' = a*I*(1 - (I + J)/N) - g*I; J' = b*J*(1 - (I + J)/N) - h*J"
+    given = model(equations, "a=.5 b=.4 g=.2 h=.1 N=1000")
+    assert reading(given) == ("I J", pytest.approx(4))
+    assert any("strains" in note for note in epilib.next_generation(given).warnings)
+
+
+def test_hosts_that_a_vector_bites_are_uninfected_though_they_also_import_cases():
+    equations = "S' = g*I - b*S*(Y + e); I' = b*S*(Y + e) - g*I; X' = m*Y - c*X*I; Y' = c*X*I - m*Y"
+    start = {"S": 29, "I": 1, "X": 10, "Y": 0}
+    given = model(equations, "g=.1 b=.02 e=0 m=2 c=.1", initial=start)
+    assert reading(given) == ("I Y", pytest.approx((0.02 * 30 * 0.1 * 10 / 0.2) ** 0.5))
+
+
+def test_vectors_that_breed_are_at_their_equilibrium_in_an_outbreak():
+    equations = (
+        "L' = f*(X + Y)*(1 - L/K) - (m + d)*L; X' = m*L - c*X*I - u*X; Y' = c*X*I - u*Y;"
+        "S' = -b*S*Y; I' = b*S*Y - g*I; R' = g*I"
+    )
+    start = {"L": 200, "X": 150, "Y": 0, "S": 99, "I": 1, "R": 0}
+    given = model(equations, "f=3 K=300 m=.08 d=.2 c=.003 u=.1 b=.002 g=.2", initial=start)
+    adults = 0.8 * 300 * (1 - 0.28 * 0.1 / (3 * 0.08))
+    found = epilib.analyze(given)
+    assert found.next_generation.value**2 == pytest.approx(0.003 * adults * 0.002 * 100 / 0.02)
+    assert found.outbreak.final["X"] == pytest.approx(adults, rel=1e-3)
