@@ -6,7 +6,7 @@ import math
 import numpy as np
 import sympy as sp
 
-from epibook.report.prose import filled, line, say
+from epibook.report.prose import filled, line, say, slots
 from epibook.report.statement import with_values
 from epibook.report.study import LONGEST_LIST, Study
 from epilib._algebra.symbolic import size
@@ -131,6 +131,9 @@ def simulation(model: Model, until: float) -> tuple[list[Block], Trajectory | No
     """Solve from the starting state, and tabulate the solution."""
     if not model.initial:
         return ["No starting state is given, so no one solution is singled out."], None
+    if missing := [state for state in model.states if state.name not in model.initial]:
+        prose = f"The start leaves {slots(missing)} open, so no one solution is singled out."
+        return [say(prose, *missing)], None
     moments = np.linspace(0, until, _MOMENTS)
     try:
         run, _ = solve(model, np.union1d(output_times(until, None, None), moments))

@@ -1,10 +1,14 @@
 """The sections on the endemic equilibria and on the bifurcation at R0 = 1."""
 
+import re
+
 import sympy as sp
 
 from epibook.report.prose import filled, line, say, slots
 from epibook.report.study import LONGEST_LIST, Study
+from epilib._algebra.substitution import has_radical
 from epilib._equilibria.equilibria import Equilibria
+from epilib._typeset.latex import ENDEMIC
 from epilib._typeset.shown import Block, Cell, Table
 
 _COLUMNS = 4  # equilibria side by side
@@ -15,7 +19,7 @@ def equilibria(study: Study) -> list[Block]:
     points = study.points
     study.reason("an outbreak has no endemic state")
     if points is None:
-        return [say(f"{study.changing}, and an infection that persists need not come to rest.")]
+        return [say(f"{study.changing}, so an infection that persists need not come to rest.")]
     if study.is_outbreak and len(points.disease_free) == len(points):
         study.reason("equilibrium 1 is one point of a continuum")
         return [
@@ -43,17 +47,23 @@ def _formulas(study: Study, points: Equilibria) -> list[Block]:
     for count, point in enumerate(points, 1):
         if point.kind == "disease-free" or not point.named or point.named in given:
             continue
-        if not point.named.forms:
+        root, forms = point._formulas.root, point.named.forms.values()
+        if not forms or (root and any(map(has_radical, forms))):  # a root of a root helps no one
             continue
         given.append(point.named)
         opening = "Set every rate to zero, and suppose that infection is present. Solving"
         if len(given) > 1 or point.kind != "endemic":
             opening = f"For equilibrium {count} of the table below, solving the equations at rest"
-        root = point._formulas.root
         ending = " in terms of @ gives" if root else " gives"
-        shown.append(say(opening + ending, *[root] * bool(root)))
+        shown.append(say(opening + ending, *[_starred(root)] if root else []))
         shown += study.once(point.named.blocks())
+    if not shown and len(points.disease_free) < len(points):
+        return ["With infection present, the states at rest have no formulas short enough to read."]
     return shown
+
+
+def _starred(symbol: sp.Symbol) -> sp.Symbol:
+    return sp.Symbol(symbol.name.removesuffix(ENDEMIC) + ENDEMIC)
 
 
 def _polynomial(study: Study) -> list[Block]:
@@ -107,7 +117,7 @@ def bifurcation(study: Study) -> list[Block]:
     cause = study.reason("no centre manifold is given: ")
     study.reason("no bifurcation diagram is given")
     if study.system.changing:
-        return [say(f"{study.changing}, and has no branches of equilibria to follow.")]
+        return [say("There is no $R_0$ to cross 1, and no branch of equilibria to follow.")]
     if study.model.lags:
         return [
             "The centre-manifold coefficients of Castillo-Chavez and Song are for ordinary "
@@ -125,7 +135,8 @@ def bifurcation(study: Study) -> list[Block]:
         shown = [say("$R_0$ does not cross 1 in the range that is followed below.")]
     else:
         shown = [
-            "The centre-manifold theorem needs a simple zero eigenvalue, which we do not have."
+            "The hypotheses of the centre-manifold theorem, such as a simple zero eigenvalue at "
+            "the threshold, are not established here."
         ]
     return [*shown, *_branches(study)]
 
@@ -155,8 +166,16 @@ def _centre_manifold(study: Study) -> list[Block]:
             "So the endemic branch leaves towards $R_0 > 1$ if $a < 0$, a forward bifurcation, and "
             "towards $R_0 < 1$ if $a > 0$, a backward one."
         ),
-        *study.steps(local),
+        *map(_typeset, study.steps(local)),
     ]
+
+
+def _typeset(block: Block) -> Block:
+    """Set the symbols in a sentence about a and b as mathematics."""
+    if not isinstance(block, str):
+        return block
+    symbols = r"(?<=coefficient )a\b|\ba(?= and b)|(?<=a and )b\b|\b[A-Za-z] > 0"
+    return say(re.sub(symbols, r"$\g<0>$", block).replace("R0 = 1", "$R_0 = 1$"))
 
 
 def _branches(study: Study) -> list[Block]:
@@ -175,5 +194,6 @@ def _branches(study: Study) -> list[Block]:
         prose += " At a Hopf point a pair of complex eigenvalues crosses the imaginary axis."
     if not (diagram.folds or diagram.hopfs):
         prose += " No fold or Hopf point is found."
-    tables = [block for block in diagram._blocks()[:1] if isinstance(block, Table)]
-    return [say(prose, sp.Symbol(diagram.parameter), *ends), *tables * bool(diagram.points)]
+    is_known = len(diagram.points) == 1 and diagram.centre_manifold
+    tables = diagram._blocks()[:1] if diagram.points and not is_known else []
+    return [say(prose, sp.Symbol(diagram.parameter), *ends), *tables]

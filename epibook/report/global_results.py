@@ -121,7 +121,9 @@ def global_stability(study: Study) -> list[Block]:
     result = study.analysis.global_stability
     assert result
     if study.system.changing:
-        return [say(f"{study.changing}, and LaSalle's principle does not apply.")]
+        return [
+            say(f"{study.changing}, and LaSalle's principle is for a system that never changes.")
+        ]
     if study.model.lags:
         return [
             "With a delay the state is a whole stretch of the past, so a proof would need a "

@@ -10,7 +10,8 @@ from epibook.report.study import LONGEST_LIST, Study
 from epilib._model.events import Event
 from epilib._model.model import Model
 from epilib._structure.flows import flows
-from epilib._typeset.shown import Block, Paragraph, Relation
+from epilib._typeset.latex import latex
+from epilib._typeset.shown import Block, Paragraph, Relation, Written
 
 _COUNTS = {1: "one", 2: "two", 3: "three", 4: "four"}
 
@@ -24,7 +25,7 @@ def overview(study: Study) -> list[Block]:
         found.append("At the given parameter values the basic reproduction number is @.")
         values.append(filled("R_0 = %s", study.generation.value))
     elif study.system.changing:
-        found.append(f"{study.changing}, and the answer comes from a numerical solution.")
+        found.append(f"{study.changing}, so the answer comes from a numerical solution.")
     else:
         found.append("The model has no basic reproduction number.")
     if study.is_outbreak:
@@ -73,7 +74,7 @@ def the_model(model: Model) -> list[Block]:
 def level_set(model: Model, law: sp.Expr) -> Relation:
     """Write a linear expression that is zero with its states on the left."""
     constant, total = law.expand().as_independent(*model.states, as_Add=True)
-    return line(total, "=", -constant)
+    return line(Written(str(total), latex(total, model.states)), "=", -constant)
 
 
 def with_values(prose: str, values: Mapping[str, sp.Expr]) -> Paragraph:

@@ -41,9 +41,8 @@ class Study:
 
     @property
     def changing(self) -> str:
-        """Say why the system is not autonomous, as the start of a sentence."""
-        cause = "Events interrupt the equations" if self.model.events else "The rates depend on $t$"
-        return f"{cause}, so the system is not autonomous"
+        """Say what changes the system as it runs, as the start of a sentence."""
+        return "Events interrupt the equations" if self.model.events else "The rates depend on $t$"
 
     @cached_property
     def no_r0(self) -> str:
@@ -52,6 +51,7 @@ class Study:
             next_generation(self.model)
         except ModelError as error:
             self.reason(str(error))
+            self.reason(f"no r_start is given: {error}")
             return re.sub(r"^.*?line \d+: ", "", str(error).rstrip("."))
         return ""
 

@@ -24,7 +24,7 @@ def disease_free_state(study: Study) -> list[Block]:
     """Set the infected to zero, and solve what remains."""
     system, generation = study.system, study.generation
     if system.changing:
-        return [say(f"{study.changing}. Without infection it need not be at rest.")]
+        return [say(f"{study.changing}, so even without infection the system need not rest.")]
     if not generation:
         return [f"We look for a state without infection to linearise at. But {study.no_r0}."]
     infected, empty = system.infected, zeros(system.infected)
@@ -68,8 +68,8 @@ def reproduction_number(study: Study) -> list[Block]:
         shown += _theorem(study, generation)
     elif study.system.changing:
         study.reason(study.no_r0)
-        prose = "No constant matrix takes one generation of cases to the next, so $R_0$ is not"
-        shown = [say(f"{study.changing}. {prose} defined by this method.")]
+        prose = "No constant matrix takes one generation of cases to the next, so the"
+        shown = [say(f"{prose} next-generation method does not define $R_0$.")]
     else:
         shown = [say("For that reason the next-generation method does not define $R_0$.")]
     if start is not None and not (generation and math.isclose(start, generation.value)):
@@ -181,7 +181,9 @@ def local_stability(study: Study) -> list[Block]:
     study.reason("no Routh-Hurwitz test")
     study.reason("Routh-Hurwitz does not apply")
     if study.system.changing:
-        return [say(f"{study.changing}, and eigenvalues at one time do not decide stability.")]
+        return [
+            "The system changes as it runs, so eigenvalues at one time do not decide stability."
+        ]
     if study.model.lags:
         prose = (
             r"A delay $\tau$ puts $e^{-z\tau}$ into the characteristic equation, which is then no "

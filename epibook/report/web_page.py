@@ -45,6 +45,8 @@ def _parts(notebook: NotebookNode) -> Iterator[str]:
             continue
         labels = cell.metadata.get("mystnb", {})
         for output in cell.outputs:
+            if output.get("name") == "stderr":  # such as a font's lack of a letter
+                continue
             data = output.get("data", {"text/plain": output.get("text", "")})
             if "image/png" in data:
                 yield (

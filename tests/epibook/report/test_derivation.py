@@ -117,7 +117,7 @@ def test_the_final_size_relation_is_given_only_where_it_holds():
         ("outbreak", "Endemic equilibria", "no endemic equilibrium"),
         ("events", "The model", r"S & \mapsto R + S"),
         ("events", "Simulation", "$600$"),
-        ("events", "Global stability", "not autonomous"),
+        ("events", "Global stability", "Events interrupt"),
         ("delay", "The model", "Before $t = 0$"),
         ("delay", "The Routh–Hurwitz test", "no polynomial"),
         ("imports", "The disease-free state", "when no one is infected"),
