@@ -17,6 +17,7 @@ from epilib._solvers.problem import positive
 from epilib._typeset.shown import Block, Heading
 
 _MOST_BOXES, _MOST_BARS = 12, 60  # in a figure that can still be read
+_SPACING = r"\begingroup\setlength{\parindent}{0pt}\setlength{\parskip}{\medskipamount}"
 _UNSETTLED = "This step rests on the disease-free state, which is not settled."
 _OVERVIEW, _MODEL, _SIMULATION, _REMARKS = "Overview", "The model", "Simulation", "Remarks"
 _REGION, _DISEASE_FREE = "The invariant region", "The disease-free state"
@@ -124,21 +125,28 @@ class Derivation:
         return list(self._model.warnings)
 
     def show(self, title: str) -> None:
-        """Display one section in a notebook, with its figure if it has one.
+        """Display the text of one section in a notebook.
 
         Parameters
         ----------
         title : str
             One of `titles`.
         """
-        if title not in TITLES:
-            raise not_among(title, TITLES, "a section")
-        passage = Passage(self._sections[title])
+        passage = Passage(self._sections[_known(title)])
         publish(passage._repr_markdown_(), repr(passage))
-        if title in self._figures:
-            import matplotlib.pyplot as plt
 
-            self._figures[title]()
+    def draw(self, title: str) -> None:
+        """Display the figure of one section, if it has one.
+
+        Parameters
+        ----------
+        title : str
+            One of `titles`.
+        """
+        import matplotlib.pyplot as plt
+
+        if figure := self._figures.get(_known(title)):
+            figure()
             plt.show()
 
     def latex(self) -> str:
@@ -153,4 +161,12 @@ class Derivation:
         sections = self._sections | {_MODEL: self._sections[_MODEL] + statement.arrows(self._model)}
         blocks = [block for title in TITLES for block in (Heading(title), *sections[title])]
         name = Passage([title_of(self._model)]).latex()
-        return f"\\section{{{name}}}\n\n{Passage(blocks).latex()}"
+        # A display belongs to the sentence before it, so no new paragraph starts there.
+        body = Passage(blocks).latex().replace("\n\n\\[", "\n\\[")
+        return "\n".join([rf"\section{{{name}}}", _SPACING, "", body, r"\par\endgroup"])
+
+
+def _known(title: str) -> str:
+    if title not in TITLES:
+        raise not_among(title, TITLES, "a section")
+    return title
