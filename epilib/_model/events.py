@@ -6,9 +6,10 @@ from typing import Any, NamedTuple
 import sympy as sp
 
 from epilib._model.compiler import TIME
+from epilib._model.conditions import as_condition, is_condition
 from epilib._model.equations import Equations
 from epilib._model.errors import ModelError
-from epilib._model.expression import as_condition, as_text, is_condition
+from epilib._model.expression import as_text
 from epilib._model.names import not_among
 from epilib._model.numeric import jacobian
 from epilib._model.printer import as_input

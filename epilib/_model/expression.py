@@ -12,8 +12,8 @@ from typing import NamedTuple
 import sympy as sp
 
 from epilib._model import limits
-from epilib._model.compiler import TIME as TIME
-from epilib._model.compiler import Evaluator
+from epilib._model.compiler import TIME, Evaluator
+from epilib._model.conditions import as_condition, as_number, compare
 from epilib._model.errors import ModelError
 from epilib._model.functions import ELEMENTARY
 from epilib._model.names import nearest
@@ -23,48 +23,8 @@ from epilib._model.text import excerpt, plain
 PI = ("pi", "\u03c0")
 
 
-def is_condition(expr: sp.Expr) -> bool:
-    """Say whether an expression is 1 or 0, as a condition is."""
-    return all(value in (0, 1) for value, _ in (expr.args if expr.is_Piecewise else [(expr, 1)]))
-
-
-def as_condition(expr: sp.Expr) -> sp.Basic:
-    """Give the condition that an expression is not zero."""
-    if expr.is_Piecewise and [value for value, _ in expr.args] == [1, 0]:
-        return expr.args[0].cond
-    return _compare("!=", expr, sp.S.Zero)
-
-
-def _as_number(condition: sp.Basic) -> sp.Expr:
-    return sp.Piecewise((1, condition), (0, True))
-
-
-def _cases(expr: sp.Basic) -> int:
-    if expr.is_Piecewise:
-        return sum(_cases(value) for value, _ in expr.args)
-    return math.prod(map(_cases, expr.args))
-
-
-def _compare(sign: str, left: sp.Expr, right: sp.Expr) -> sp.Basic:
-    """Compare two sides case by case. sympy would do so by solving inequalities, for minutes."""
-    sides = sp.Tuple(left, right)
-    if _cases(sides) > limits.CASES:
-        raise ModelError(f"the sides of a comparison are past the limit of {limits.CASES} cases")
-    choice = next((part for part in sp.preorder_traversal(sides) if part.is_Piecewise), None)
-    if choice is None:
-        try:
-            return sp.Rel(left, right, sign)
-        except TypeError:  # in this case a side is undefined
-            return sp.false
-    result = sp.false
-    for value, condition in reversed(choice.args):
-        holds = _compare(sign, *sides.xreplace({choice: value}))
-        result = holds if holds == result else (condition & holds) | (~condition & result)
-    return result
-
-
 def _step(x: sp.Expr) -> sp.Expr:
-    return _as_number(_compare(">=", x, sp.S.Zero))
+    return as_number(compare(">=", x, sp.S.Zero))
 
 
 def _floor(x: sp.Expr) -> sp.Expr:
@@ -93,7 +53,7 @@ FUNCTIONS: dict[str, tuple[Collection[int], Callable[..., sp.Expr]]] = {
     "step": ([1], _step),
     "Heaviside": ([1], _step),
     "ifelse": ([3], lambda test, yes, no: sp.Piecewise((yes, as_condition(test)), (no, True))),
-    "not": ([1], lambda test: _as_number(~as_condition(test))),
+    "not": ([1], lambda test: as_number(~as_condition(test))),
 }
 #: These are functions even in a model that gives their name a value. The others are not.
 ALWAYS_FUNCTIONS = ("exp", "log", "ln", "sqrt", "sin", "cos", "min", "max")
@@ -104,8 +64,8 @@ _OPERATORS: dict[str, Callable[..., sp.Expr]] = {
     "power": sp.Pow,
     "negative": lambda x: -x,
     "reciprocal": lambda x: 1 / x,
-    "and": lambda *tests: _as_number(sp.And(*map(as_condition, tests))),
-    "or": lambda *tests: _as_number(sp.Or(*map(as_condition, tests))),
+    "and": lambda *tests: as_number(sp.And(*map(as_condition, tests))),
+    "or": lambda *tests: as_number(sp.Or(*map(as_condition, tests))),
     "not": FUNCTIONS["not"][1],
 }
 
@@ -165,7 +125,7 @@ def build(node: Node, scope: Scope) -> Built:
     if doublings > limits.DOUBLINGS:
         raise ModelError(f"abs, mod and sign are nested past the limit of {limits.DOUBLINGS}")
     if node.kind == "comparison":
-        expr = _as_number(_compare(name, *arguments))
+        expr = as_number(compare(name, *arguments))
     elif node.kind == "call":
         expr = _call(node, arguments, scope)
     else:

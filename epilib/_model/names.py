@@ -9,6 +9,8 @@ from epilib._model.errors import ModelError
 from epilib._model.text import excerpt
 from epilib._typeset.text import spelt_out
 
+_ALIKE = 0.7  # the share of letters that a misspelt name has in common with the one meant
+
 
 @dataclass(frozen=True)
 class Places:
@@ -44,7 +46,7 @@ def nearest(name: str, known: Collection[str]) -> str | None:
     """Find the known name that `name` most likely misspells."""
     folded = {spelt_out(other).lower().replace("_", ""): other for other in reversed(list(known))}
     close = difflib.get_close_matches(
-        spelt_out(name[:100]).lower().replace("_", ""), list(folded), n=1, cutoff=0.7
+        spelt_out(name[:100]).lower().replace("_", ""), list(folded), n=1, cutoff=_ALIKE
     )
     return folded[close[0]] if close else None
 

@@ -15,7 +15,7 @@ from epilib._model.events import Event, read_event, tidy_event
 from epilib._model.expression import as_text, build, exact
 from epilib._model.names import Places, at, not_among
 from epilib._model.numeric import jacobian
-from epilib._model.printer import as_input as as_input
+from epilib._model.printer import as_input
 from epilib._model.syntax import NAME, Node, read
 from epilib._model.text import excerpt, plain
 

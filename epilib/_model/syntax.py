@@ -139,10 +139,7 @@ class _Parser:
 
     def comparison(self) -> Node:
         """Read a sum, or a chain such as ``20 <= t < 60``."""
-        starts_with_not = [token.text for token in self.tokens[self.at : self.at + 2]] == [
-            "not",
-            "(",
-        ]
+        starts_with_not = self.next.text == "not" and self.tokens[self.at + 1].text == "("
         left, tests = self.sum(), []
         while sign := self.take(*_COMPARISONS):
             if starts_with_not:

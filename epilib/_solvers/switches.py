@@ -64,9 +64,8 @@ class Switches:
             changes = self._changes[k]
             if t not in changes:
                 changes.append(t)
-            if len(changes) == _CHATTER and t - changes[0] < _INSTANT * max(
-                t, _START * self._until
-            ):
+            instant = _INSTANT * max(t, _START * self._until)
+            if len(changes) == _CHATTER and t - changes[0] < instant:
                 raise SolverError(
                     f"{excerpt(as_input(self._switches[k]))} switches back and forth without end "
                     f"at t = {t:.6g}, and the solver cannot pass that time. If "

@@ -71,17 +71,17 @@ class Sweep(shown.Shown):
             return Trajectory(self.t, self.results[k], self.names, self.warnings.get(k, ()))
         return self.results.item(k)
 
-    def _lines(self) -> list[str]:
-        lines = [f"Sweep of {self.what} over {', '.join(self.parameters)}: {len(self)} members."]
-        for verb, found in (("failed", self.failures), ("have warnings", self.warnings)):
-            if found:
-                k = min(found)
-                reason = self.failures[k] if found is self.failures else self.warnings[k][0]
-                lines.append(f"{len(found)} of {len(self)} {verb}; first, member {k}: {reason}")
-        return lines
+    def _troubles(self) -> list[str]:
+        first_warnings = {k: notes[0] for k, notes in self.warnings.items()}
+        return [
+            f"{len(found)} of {len(self)} {verb}; first, member {min(found)}: {found[min(found)]}"
+            for verb, found in (("failed", self.failures), ("have warnings", first_warnings))
+            if found
+        ]
 
     def _blocks(self) -> list[shown.Block]:
-        return [*self._lines()]
+        title = f"Sweep of {self.what} over {', '.join(self.parameters)}: {len(self)} members."
+        return [title, *self._troubles()]
 
 
 def sweep(
@@ -169,7 +169,7 @@ def sweep(
     results.flags.writeable = False
     found = Sweep(what, table, results, failures, notes, **axes)
     if failures or notes:
-        warn(" ".join(found._lines()[1:]))
+        warn(" ".join(found._troubles()))
     return found
 
 
