@@ -13,7 +13,7 @@ from epibook.report.study import LONGEST_LIST, Study
 from epilib._algebra.symbolic import size, zeros
 from epilib._algebra.work import TooLargeError
 from epilib._equilibria.notation import MOST_STATES
-from epilib._lyapunov.check import Certificate, Proof
+from epilib._lyapunov.check import Certificate, Proof, region_of
 from epilib._lyapunov.proof import Writer
 from epilib._lyapunov.setting import eliminations, with_region
 from epilib._lyapunov.signs import RejectedError
@@ -63,7 +63,8 @@ def _region_alone(study: Study) -> Proof | None:
     groups = populations(system.rates)
     for claim in _claims(study):
         with contextlib.suppress(RejectedError, TooLargeError):
-            claim, region = with_region(system.rates, system.values, claim, groups)
+            claim, _ = with_region(system.rates, system.values, claim, groups)
+            region = region_of(system.rates, system.values, claim)  # without the search's trials
             is_general = region.signs.is_general and not (claim.fixed or claim.near)
             return Proof(claim, region, (), (), (), is_general)
     return None
