@@ -14,6 +14,7 @@ _STYLE = """
 body { font: 16px/1.55 system-ui, sans-serif; max-width: 48rem; margin: 2rem auto; padding: 0 1rem;
        overflow-wrap: break-word; }
 pre, div.math, table { overflow-x: auto; }
+p { overflow: auto hidden; }
 pre { background: #8881; padding: .6rem; font-size: .85rem; }
 table { display: block; border-collapse: collapse; margin: 1rem 0; }
 th, td { text-align: left; padding: .2rem .7rem; border-bottom: 1px solid #8884; }
