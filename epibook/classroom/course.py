@@ -154,7 +154,7 @@ def assign(
 
 def _sources(wanted: Sequence[str], course: Course) -> list[Path]:
     """Find the instructor copies. For a name, the course's own comes before the book's."""
-    book = sorted((book_root() / "notebooks" / "assignments").glob("*.ipynb"), key=_by_number)
+    book = sorted((book_root() / "notebooks" / "assignments").glob("*.ipynb"), key=by_number)
     known = {path.stem: path for path in [*book, *course.record.parent.glob("*.ipynb")]}
     paths = []
     for word in wanted or [path.stem for path in book]:
@@ -166,12 +166,12 @@ def _sources(wanted: Sequence[str], course: Course) -> list[Path]:
         else:
             raise ModelError(
                 f"{excerpt(word)} does not name one assignment. Give an .ipynb file or one of: "
-                + ", ".join(sorted(fitting or known, key=_by_number))
+                + ", ".join(sorted(fitting or known, key=by_number))
             )
     return list(dict.fromkeys(paths))
 
 
-def _by_number(name: str | Path) -> tuple[int, str]:
+def by_number(name: str | Path) -> tuple[int, str]:
     """Give a key for sorting that puts a10 after a9."""
     stem = Path(name).stem
     return len(stem.partition("_")[0]), stem

@@ -30,7 +30,7 @@ def _grade(args: argparse.Namespace) -> int:
     if not 0 < args.timeout < math.inf:
         raise ModelError("--timeout must be a positive number of seconds")
     from epibook.classroom.assignment import Assignment
-    from epibook.classroom.course import Course
+    from epibook.classroom.course import Course, by_number
     from epibook.classroom.grading import check_solutions, grade
     from epibook.classroom.reports import report_files, report_names
     from epibook.classroom.submissions import find_submissions
@@ -40,7 +40,7 @@ def _grade(args: argparse.Namespace) -> int:
     found, notes = find_submissions(args.submissions, course)
     for note in notes:
         print(note, file=sys.stderr)
-    names = sorted({name for name, _ in found})
+    names = sorted({name for name, _ in found}, key=by_number)
     if not names:
         raise ModelError(f"{args.submissions} holds no notebook of a student in {args.course}.")
     assignments = [Assignment.read(course.instructor_copy(name)) for name in names]
