@@ -11,7 +11,16 @@ equations = "S' = -beta*S*I; I' = beta*S*I - gamma*I"
 parameters = {beta = 0.01, gamma = 2}
 initial = {S = 254, I = 7}
 """
-DATA = "Months;Well;Ill\n0;254;7\n0,5;235;14\n1;201;22\n1,5;153;29\n2;121;20\n2,5;110;8\n3;97;8\n4;83;0"
+DATA = """Months;Well;Ill
+0;254;7
+0,5;235;14
+1;201;22
+1,5;153;29
+2;121;20
+2,5;110;8
+3;97;8
+4;83;0
+"""
 
 
 def test_the_estimates_are_printed_and_the_plot_replaces_nothing(tmp_path, monkeypatch, capsys):
