@@ -75,7 +75,9 @@ def running_totals(rates: Rates, kept: Collection[sp.Symbol]) -> list[sp.Symbol]
 
     def conserved(left_out: list[sp.Symbol]) -> set[sp.Symbol]:
         rest = {state: rate for state, rate in rates.items() if state not in left_out}
-        return set().union(*(law.free_symbols for law in _general_laws(rest, states)))
+        # A total needs a counter only to count it once. Other weights come of bare numbers.
+        laws = [law.as_coefficients_dict() for law in _general_laws(rest, states)]
+        return set().union(*(law for law in laws if set(map(abs, law.values())) == {1}))
 
     found: list[sp.Symbol] = []
     for state in reversed(_counters(rates)):

@@ -81,8 +81,12 @@ def _is_birth(gains: Gains, gain: Term, infected: States) -> bool:
 
 
 def _ends(loss: Term, gain: Term) -> bool:
-    """Say whether a loss is the survivors of a gain, who leave after a fixed delay."""
-    return loss.part == gain.part and isinstance(-loss.coefficient / gain.coefficient, sp.exp)
+    """Say whether a loss takes back a share of a gain: ``u*b*S*I``, or a fixed stay's survivors."""
+    if loss.part != gain.part or loss.coefficient.as_coeff_Mul()[0] > 0:
+        return False
+    share, constants = -loss.coefficient / gain.coefficient, gain.coefficient.free_symbols
+    is_averted = len(gain.carriers) > 1 and bool(constants) and not share.has(*constants)
+    return is_averted or isinstance(share, sp.exp)
 
 
 def _as_typed(gains: Gains, state: sp.Symbol, chosen: list[Term]) -> sp.Expr:

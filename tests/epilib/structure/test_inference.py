@@ -163,3 +163,15 @@ def test_vectors_that_breed_are_at_their_equilibrium_in_an_outbreak():
     found = epilib.analyze(given)
     assert found.next_generation.value**2 == pytest.approx(0.003 * adults * 0.002 * 100 / 0.02)
     assert found.outbreak.final["X"] == pytest.approx(adults, rel=1e-3)
+
+
+def test_a_share_that_is_taken_back_is_no_transition():
+    equations = "S' = 1 - b*S*I + u*b*S*I - S; I' = b*S*I - u*b*S*I - g*I"
+    assert reading(model(equations, "b=3 u=.25 g=1")) == ("I", pytest.approx(2.25))
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_two_outcomes_whose_rates_are_numbers_count_once_each(order):
+    lines = ["S' = -0.0004*S*I", "I' = 0.0004*S*I - 0.12*I", "R' = 0.1*I", "D' = 0.02*I"]
+    given = model(";".join(lines[::order]), initial={"S": 690, "I": 10, "R": 200, "D": 100})
+    assert reading(given) == ("I", pytest.approx(0.4 / 0.12))
