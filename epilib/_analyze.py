@@ -87,8 +87,9 @@ def analyze(model: Model, vary: tuple[str, float, float] | None = None) -> "Anal
         tests = _hurwitz_tests(system, points, remarks)
     if generation and points is not None and not is_outbreak:
         remarks += _missing_endemic_state(system, generation, points)
-    # A state that is a share of [initial] would fill the formulas with raw numbers.
-    if generation and not model.lags and not (is_outbreak and generation.F.has(sp.Float)):
+    if generation and is_outbreak and generation.F.has(sp.Float):
+        remarks.append("no Routh-Hurwitz test in symbols is given: the state is only in numbers")
+    elif generation and not model.lags:
         invasion = attempt(invasion_test, system, gives="Routh-Hurwitz test of F - V in symbols")
 
     if vary and (system.changing or model.lags):

@@ -175,3 +175,11 @@ def test_two_outcomes_whose_rates_are_numbers_count_once_each(order):
     lines = ["S' = -0.0004*S*I", "I' = 0.0004*S*I - 0.12*I", "R' = 0.1*I", "D' = 0.02*I"]
     given = model(";".join(lines[::order]), initial={"S": 690, "I": 10, "R": 200, "D": 100})
     assert reading(given) == ("I", pytest.approx(0.4 / 0.12))
+
+
+def test_shares_of_the_starting_state_give_no_test_in_raw_numbers():
+    equations = "S' = -b*S*I; V' = -c*V*I; I' = (b*S + c*V - g)*I; R' = g*I"
+    start = {"S": 25000, "V": 74990, "I": 10, "R": 0}
+    found = epilib.analyze(model(equations, "b=1e-5 c=2e-6 g=.2", initial=start))
+    assert found.invasion is None
+    assert any("only in numbers" in note for note in found.warnings)
