@@ -7,7 +7,7 @@ is the case in which a divisor vanishes. Spurious ones fall out when roots are s
 
 import math
 from collections.abc import Collection, Iterator, Sequence
-from functools import cache, cached_property
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from epilib._algebra.precise import NEGLIGIBLE, Real, mp
@@ -31,24 +31,13 @@ class Step(NamedTuple):
     nonzero: Sequence[Poly] = ()
 
 
+@dataclass(frozen=True)
 class _Factor:
-    """An irreducible polynomial."""
+    """An irreducible polynomial. FLINT's own cannot be kept in a set."""
 
-    def __init__(self, poly: Poly) -> None:
-        self.poly = poly
-        self.unknowns = frozenset(unknowns_in(poly))
-        self.degree = int(poly.total_degree())
-
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, _Factor) and self.poly == other.poly
-
-    def __hash__(self) -> int:
-        return hash(self.unknowns)
-
-    @cached_property
-    def lengths(self) -> dict[int, list[int]]:
-        """For each unknown, the number of terms that hold each power of it."""
-        return {i: list(map(len, by_power(self.poly, i))) for i in sorted(self.unknowns)}
+    poly: Poly = field(hash=False)
+    unknowns: frozenset[int]
+    degrees: Sequence[int] = field(compare=False)
 
 
 #: Some factor of an equation is zero.
@@ -72,10 +61,15 @@ class Elimination:
 
     def _factored(self, polys: Sequence[Poly]) -> list[_Equation]:
         factors = (self.ring.factors(poly)[1] for poly in polys if poly)
-        return [tuple(_Factor(f) for f in each if len(f) > 1) for each in factors]
+        sums = ([f for f in each if len(f) > 1] for each in factors)
+        return [tuple(_Factor(f, frozenset(unknowns_in(f)), f.degrees()) for f in s) for s in sums]
 
-    def _may_vanish(self, factor: _Factor) -> bool:
-        return self.last is not None or not is_definite(factor.poly)
+    def _equations(self, polys: Sequence[Poly]) -> list[_Equation]:
+        """Factor, and keep the factors that can be zero."""
+        return [
+            tuple(f for f in equation if self.last is not None or not is_definite(f.poly))
+            for equation in self._factored(polys)
+        ]
 
     def _cases(
         self, system: list[_Equation], unknowns: frozenset[int], nonzero: frozenset[_Factor]
@@ -123,12 +117,12 @@ class Elimination:
             step, more = Step(unknown, [pivot.poly, *holding], [f.poly for f in nonzero]), []
             made = [self._resultant(pivot.poly, poly, unknown) for poly in holding]
         if all(more):
-            new = [tuple(filter(self._may_vanish, equation)) for equation in self._factored(made)]
-            for steps in self._cases(kept + new, unknowns - {unknown}, frozenset(divisors)):
+            rest = kept + self._equations(made)
+            for steps in self._cases(rest, unknowns - {unknown}, frozenset(divisors)):
                 yield [*steps, step]
         if len(parts) == 2 and not any(map(is_definite, parts)):
-            both = [tuple(filter(self._may_vanish, equation)) for equation in self._factored(parts)]
-            yield from self._cases([*((f,) for f in others), *both], unknowns, nonzero)
+            rest = [*((f,) for f in others), *self._equations(parts)]
+            yield from self._cases(rest, unknowns, nonzero)
 
     def _resultant(self, first: Poly, second: Poly, unknown: int) -> Poly:
         m, n = int(first.degrees()[unknown]), int(second.degrees()[unknown])
@@ -147,29 +141,19 @@ class Elimination:
 
 
 def _best_pivot(system: Sequence[_Factor], unknowns: Collection[int]) -> tuple[_Factor, int]:
-    """Choose the linear equation that should make the fewest terms, or else the lowest degrees."""
-    holding: dict[int, list[_Factor]] = {}
-    for factor in system:
-        for unknown in factor.unknowns.intersection(unknowns):
-            holding.setdefault(unknown, []).append(factor)
+    """Choose a short linear equation in a rare unknown (Markowitz), or else the lowest degrees."""
+    pairs = [(f, i) for f in system for i in sorted(f.unknowns.intersection(unknowns))]
+    degrees: dict[int, list[int]] = {}
+    for factor, i in pairs:
+        degrees.setdefault(i, []).append(factor.degrees[i])
 
-    @cache
-    def growth(unknown: int, rest: int, slope: int, degree: int) -> int:
-        """Weigh what a pivot with so many terms would make of all equations but itself."""
-        cost = rest + slope - 2 * rest * slope * degree
-        for other in holding[unknown]:
-            lengths = other.lengths[unknown]
-            top = len(lengths) - 1
-            made = sum(count * rest**k * slope ** (top - k) for k, count in enumerate(lengths))
-            cost += made * degree**top - len(other.poly)
-        return cost
+    def growth(factor: _Factor, i: int) -> int:
+        return (len(degrees[i]) - 1) * (len(factor.poly) - 1) * int(factor.poly.total_degree())
 
-    linear = [(f, i) for f in system for i in f.lengths if i in holding and len(f.lengths[i]) == 2]
-    if linear:
-        return min(linear, key=lambda p: growth(p[1], *p[0].lengths[p[1]], p[0].degree))
-    degrees = {i: [len(f.lengths[i]) - 1 for f in holding[i]] for i in sorted(holding)}
-    unknown = min(degrees, key=lambda i: sum(degrees[i]) - min(degrees[i]))
-    return min(holding[unknown], key=lambda f: len(f.lengths[unknown])), unknown
+    if linear := [(f, i) for f, i in pairs if f.degrees[i] == 1]:
+        return min(linear, key=lambda pair: growth(*pair))
+    unknown = min(sorted(degrees), key=lambda i: sum(degrees[i]) - min(degrees[i]))
+    return min((f for f, i in pairs if i == unknown), key=lambda f: f.degrees[unknown]), unknown
 
 
 def positive_solutions(

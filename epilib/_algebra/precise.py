@@ -8,9 +8,9 @@ from numpy.typing import NDArray
 
 from epilib._model.compiler import NEGLIGIBLE as NEGLIGIBLE
 from epilib._model.compiler import Evaluator as Evaluator
-from epilib._model.compiler import settled as settled
 from epilib._model.functions import Real as Real
 from epilib._model.functions import mp as mp
+from epilib._model.functions import settled as settled
 
 Array: TypeAlias = NDArray[Any]
 Point: TypeAlias = dict[sp.Symbol, Real]

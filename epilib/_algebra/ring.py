@@ -123,7 +123,7 @@ def ring_for(exprs: Iterable[sp.Expr], work: Work | None = None) -> Ring:
 
 def words(poly: Poly) -> float:
     """Measure the longest coefficient in machine words."""
-    return 1 + int(max((c.bit_length() for c in poly.coeffs()), default=0)) / 64
+    return 1 + int(max(map(flint.fmpz.bit_length, poly.coeffs()), default=0)) / 64
 
 
 def unknowns_in(poly: Poly) -> list[int]:

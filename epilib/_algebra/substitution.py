@@ -32,19 +32,22 @@ def solve_in_symbols(
     equations = sorted(
         (e for e in equations if e.has(*unknowns)), key=lambda e: sum(map(e.has, unknowns))
     )
-    for equation in equations:
-        present = [unknown for unknown in unknowns if equation.has(unknown)]
-        for unknown, root in _roots(equation, present, value, work):
-            root = root if has_radical(root) else factored(root, work)
-            rest = [e.xreplace({unknown: root}) for e in equations if e is not equation]
-            others = [other for other in unknowns if other != unknown]
-            found = solve_in_symbols(rest, others, value, longest, work)
-            if found is None:
-                return None
-            formula = root.xreplace(found)
-            found[unknown] = formula if has_radical(formula) else factored(formula, work)
-            return found if size(found[unknown]) <= longest else None
-    return None
+    choices = ((e, *pair) for e in equations for pair in _roots(e, unknowns, value, work))
+    if (choice := next(choices, None)) is None:
+        return None
+    if len(equations) > len(unknowns) and has_radical(choice[-1]):
+        # A spare equation picks among the roots of a quadratic, and not always the same one.
+        rational = (c for c in choices if not (has_radical(c[-1]) or c[-1].has(*unknowns)))
+        choice = next(rational, choice)
+    equation, unknown, root = choice
+    root = root if has_radical(root) else factored(root, work)
+    rest = [e.xreplace({unknown: root}) for e in equations if e is not equation]
+    found = solve_in_symbols(rest, [x for x in unknowns if x != unknown], value, longest, work)
+    if found is None:
+        return None
+    formula = root.xreplace(found)
+    found[unknown] = formula if has_radical(formula) else factored(formula, work)
+    return found if size(found[unknown]) <= longest else None
 
 
 def has_radical(expr: sp.Expr) -> bool:
@@ -53,10 +56,10 @@ def has_radical(expr: sp.Expr) -> bool:
 
 
 def _roots(
-    equation: sp.Expr, unknowns: list[sp.Symbol], value: Evaluator, work: Work
+    equation: sp.Expr, unknowns: Sequence[sp.Symbol], value: Evaluator, work: Work
 ) -> Iterator[tuple[sp.Symbol, sp.Expr]]:
     """Solve the equation, or a factor of it, where it is linear or a quadratic in one unknown."""
-    factors = None
+    factors, unknowns = None, list(filter(equation.has, unknowns))
     for unknown in unknowns:
         (slope,) = jacobian([equation], [unknown])
         if not slope.has(unknown):

@@ -1,7 +1,6 @@
 """Rates that come in pieces: min, max, conditions and whole parts."""
 
 from collections.abc import Collection, Iterable
-from functools import lru_cache
 
 import sympy as sp
 from sympy.core.relational import Relational
@@ -11,13 +10,8 @@ from epilib._algebra.precise import NEGLIGIBLE, Evaluator, mp
 
 def jumps(rates: Iterable[sp.Expr], states: Collection[sp.Symbol]) -> list[sp.Basic]:
     """List the conditions and whole parts at which rates may jump as the states change."""
-    found = frozenset().union(*map(_jumps_in, rates))
+    found = sp.Tuple(*rates).atoms(Relational, sp.floor)
     return sorted((jump for jump in found if jump.has(*states)), key=str)
-
-
-@lru_cache(maxsize=1024)
-def _jumps_in(rate: sp.Expr) -> frozenset[sp.Basic]:
-    return frozenset(rate.atoms(Relational, sp.floor))
 
 
 def is_at(jump: sp.Basic, value: Evaluator) -> bool:

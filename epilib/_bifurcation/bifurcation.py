@@ -32,7 +32,7 @@ from epilib._typeset.shown import Block, FrozenMapping, Shown, Table, notes
 from epilib._typeset.text import number
 
 _NO_R0 = "the diagram has no R0"
-LABELS = {"threshold": "R0 = 1", "fold": "fold", "hopf": "Hopf point", "branch": "branches cross"}
+_LABELS = {"threshold": "R0 = 1", "fold": "fold", "hopf": "Hopf point", "branch": "branches cross"}
 _SEEDS = 12
 _SEED_WORK = 3e7  # past it, only the model's own value and the two ends are seeds
 _SAME_VALUE = 1e-7  # how well bisection places an event, even where two branches cross
@@ -107,7 +107,7 @@ class Bifurcation(Shown, Drawable):
 
     def _blocks(self) -> list[Block]:
         rows = [
-            (LABELS[p.kind], p.parameter, p.r0 if math.isfinite(p.r0) else "none")
+            (_LABELS[p.kind], p.parameter, p.r0 if math.isfinite(p.r0) else "none")
             for p in self.points
         ]
         header = "Point", sp.Symbol(self.parameter), sp.Symbol("R_0")

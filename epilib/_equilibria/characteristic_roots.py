@@ -12,12 +12,14 @@ import sympy
 
 from epilib._algebra.eigenvalues import Spectrum, Stability
 from epilib._algebra.precise import Array, Evaluator, Point
+from epilib._algebra.symbolic import zeros
 from epilib._equilibria.delay_spectrum import LinearDelaySystem, rightmost
 from epilib._model.compiler import TIME
 from epilib._model.errors import ModelError, SolverError
 from epilib._model.model import Model
 from epilib._model.names import not_among
 from epilib._model.numeric import jacobian
+from epilib._structure.delays import Delays
 from epilib._typeset.shown import Block, Shown, Table
 
 _AT_REST = 1e-6  # an equilibrium's rates may be this share of the flows that make them up
@@ -113,6 +115,7 @@ def delayed_spectrum(model: Model, point: Point, conserved: int, count: int = 6)
         system = _linearise(model, point)
     except ModelError:
         return Spectrum((), "marginal", "the equations have no derivative there")
+    conserved += len(system.present) - len(point)  # running totals
     roots, edge = rightmost(system, count + conserved)
     fastest = np.abs([np.diag(m) for m in [system.present, *system.past.values()]]).max()
     for root in sorted(roots, key=abs)[:conserved]:
@@ -159,23 +162,33 @@ def _point(model: Model, state: Any) -> Point:
 
 
 def _linearise(model: Model, point: Point) -> LinearDelaySystem:
-    """Linearise the equations of the states in `point`, which must hold all that those use."""
-    states = list(point)
-    lags = [lag for lag in model.lags if lag.state in point]
+    """Linearise the equations of the states in `point`.
+
+    A running total C is not among them, but is taken in if they use ``C - C(t - h)``.
+    """
+    rhs = dict(zip(model.states, model.rhs, strict=True))
+    used = sympy.Tuple(*(rhs[state] for state in point))
+    totals = [lag.state for lag in model.lags if lag.state not in point and used.has(lag.term)]
+    present = point | zeros(totals)
+    states = list(present)
+    lags = [lag for lag in model.lags if lag.state in present]
     lagged = {lag.term: sympy.Dummy() for lag in lags}
-    rates = [model.rhs[model.states.index(state)].xreplace(lagged) for state in states]
+    rates = [rhs[state].xreplace(lagged) for state in states]
     if model.events:
         raise ModelError("Events change the model as it runs, so it has no equilibrium.")
     if any(rate.has(TIME) for rate in rates):
         raise ModelError("The rates depend on t, so the model has no equilibrium to linearise at.")
-    variables = point | {lagged[lag.term]: point[lag.state] for lag in lags}
-    value = Evaluator(model.values, variables)
-    slopes = value.matrix(jacobian(rates, list(variables))).astype(float)
-    sizes = np.abs(np.array(list(variables.values()), dtype=float))
+    past = {
+        lagged[lag.term]: point.get(lag.state, -lag.delay * Delays.present(rhs[lag.state]))
+        for lag in lags
+    }
+    variables, value = [*present, *past], Evaluator(model.values, present, past)
+    slopes = value.matrix(jacobian(rates, variables)).astype(float)
+    sizes = np.abs(np.array(list(map(value, variables)), dtype=float))
     for state, rate, row in zip(states, map(float, map(value, rates)), slopes, strict=True):
         if not np.isfinite([rate, *row]).all():
             raise ModelError(f"The rate of {state} has no derivative at this state.")
-        if abs(rate) > _AT_REST * (abs(row) @ sizes):
+        if state in point and abs(rate) > _AT_REST * (abs(row) @ sizes):
             raise ModelError(
                 f"This state is not an equilibrium: d{state}/dt = {rate:.3g} there. "
                 "Find one with epilib.equilibria(model)."

@@ -34,7 +34,8 @@ def all_solutions(system: System, exact_work: float = EXACT_WORK) -> Solutions:
 
     def order(solution: Solution) -> list[float]:
         present = [solution.point[state] for state in system.infected]
-        return [sum(map(bool, present)), sum(present), *(-v for v in solution.point.values())]
+        sizes = [sum(map(bool, present)), sum(present), *(-v for v in solution.point.values())]
+        return list(map(float, sizes))  # so that the last of 80 digits breaks no tie
 
     return Solutions(sorted(found, key=order), rest.doubt or others.doubt, rest.work + others.work)
 

@@ -9,10 +9,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 import sympy as sp
 
+from epilib._algebra.precise import Array
 from epilib._model.errors import ModelError
 from epilib._model.model import Model
 from epilib._plot.flow_grid import arrange
-from epilib._plot.flow_scene import Array, Box, Ends, Scene, compose
+from epilib._plot.flow_scene import Box, Ends, Scene, compose
 from epilib._plot.labels import mathtext, rate_text
 from epilib._plot.style import GREY, INK, colour
 from epilib._structure.flows import flows

@@ -1,7 +1,5 @@
 """Placing compartments on a grid, so that arrows are short, run rightwards and seldom cross."""
 
-from __future__ import annotations
-
 import math
 import random
 from collections.abc import Iterator, Sequence

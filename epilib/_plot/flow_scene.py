@@ -1,18 +1,16 @@
 """Routing the arrows of a flow diagram and placing their labels. Lengths are in inches."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
-from numpy.typing import NDArray
 
-Array = NDArray[np.float64]
+from epilib._algebra.precise import Array
+
 Ends = tuple[str | None, str | None]
 
-_STUB = 0.4
+_STUB = 0.4  # the length of an arrow to or from the outside
 _ALONG = np.linspace(0, 1, 81)[:, None]
 # The directions, in degrees and best first, of an arrow to or from the outside.
 _OUT = (270, 90, 0, 315, 225, 45, 135, 180, 292, 248, 68, 112)
@@ -26,11 +24,11 @@ class Box:
     centre: Array
     half: Array
 
-    def covers(self, points: Array, margin: float = 0.0) -> NDArray[np.bool_]:
+    def covers(self, points: Array, margin: float = 0.0) -> Array:
         """Say which of the points lie within `margin` of the box."""
         return np.asarray((np.abs(points - self.centre) < self.half + margin).all(axis=1))
 
-    def meets(self, other: Box, margin: float = 0.0) -> bool:
+    def meets(self, other: "Box", margin: float = 0.0) -> bool:
         """Say whether the two boxes are closer than `margin`."""
         return bool((np.abs(self.centre - other.centre) < self.half + other.half + margin).all())
 
@@ -67,7 +65,7 @@ def _routes(a: Box, b: Box, paired: bool) -> Iterator[tuple[float, Array]]:
     """Yield a straight arrow and ever wider arcs, each with the cost of its bend."""
     chord = b.centre - a.centre
     left = np.array([-chord[1], chord[0]]) / np.hypot(*chord)
-    shift = 0.09 * left if paired else 0 * left
+    shift = (0.09 if paired else 0) * left
     for bend in (0, 0.35, -0.35, 0.6, -0.6, 0.9, -0.9, 1.3, -1.3):
         path = a.centre + shift + _ALONG * chord + 4 * _ALONG * (1 - _ALONG) * bend * left
         outside = ~a.covers(path, 0.03) & ~b.covers(path, 0.03)

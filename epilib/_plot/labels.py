@@ -1,7 +1,5 @@
 """Names and rates as labels for figures."""
 
-from __future__ import annotations
-
 from functools import lru_cache
 
 import sympy as sp
@@ -34,13 +32,10 @@ def _without_leading_minus(product: sp.Mul) -> sp.Expr:
     """Write ``-(p - 1)*x`` as ``(1 - p)*x``."""
     factors = list(product.args)
     for k, factor in enumerate(factors):
-        if factors[0].is_negative and factor.is_Add and any(map(_is_loss, factor.args)):
+        has_loss = factor.is_Add and any(term.could_extract_minus_sign() for term in factor.args)
+        if factors[0].is_negative and has_loss:
             factors[0], factors[k] = -factors[0], -factor
     return sp.Mul(*factors)
-
-
-def _is_loss(term: sp.Expr) -> bool:
-    return bool(term.could_extract_minus_sign())
 
 
 def rate_text(rate: sp.Expr, model: Model) -> str:
@@ -49,9 +44,7 @@ def rate_text(rate: sp.Expr, model: Model) -> str:
     if rate.is_polynomial() and sp.count_ops(rate) < 40:
         forms.append(sp.factor(rate))
     forms += [sp.collect(forms[1], sorted(model.values, key=str), sp.factor_terms)]
-    shortest = min(
-        forms, key=lambda form: sum(leaf.is_Symbol for leaf in sp.preorder_traversal(form))
-    )
+    shortest = min(forms, key=lambda form: form.count(sp.Symbol))
     shortest = shortest.replace(lambda part: part.is_Mul, _without_leading_minus)
     decimals = {  # 0.3, not 3/10
         x: sp.Float(x) for x in shortest.atoms(sp.Rational) if x.q > 2 and _DECIMAL % x.q == 0

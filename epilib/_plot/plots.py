@@ -47,10 +47,10 @@ def chosen_states(names: Sequence[str], states: Iterable[object] | None) -> list
     return chosen
 
 
-def _axes(ax: Axes | None) -> Axes:
+def _axes(ax: Axes | None, size: tuple[float, float] | None = None) -> Axes:
     import matplotlib.pyplot as plt
 
-    return plt.subplots(layout="constrained")[1] if ax is None else ax
+    return plt.subplots(figsize=size, layout="constrained")[1] if ax is None else ax
 
 
 @singledispatch
@@ -165,10 +165,7 @@ def _sensitivity(indices: Sensitivity, ax: Axes | None = None) -> Axes:
     """Draw the indices as bars, the largest in size on top."""
     names = sorted(indices, key=lambda name: -round(abs(indices[name]), 9))
     values = [indices[name] for name in names]
-    if ax is None:
-        import matplotlib.pyplot as plt
-
-        ax = plt.subplots(figsize=(7, 1 + 0.26 * len(names)), layout="constrained")[1]
+    ax = _axes(ax, (7, 1 + 0.26 * len(names)))
     shades = [colour("I" if value > 0 else "S") for value in values]
     bars = ax.barh(range(len(names)), values, color=shades, height=0.65)
     texts = [f"{value:+.3g}".replace("-", "\N{MINUS SIGN}") if value else "0" for value in values]

@@ -1,7 +1,5 @@
 """The look of every figure: one colour for each compartment, and the matplotlib settings."""
 
-from __future__ import annotations
-
 from collections import Counter
 from collections.abc import Iterable
 from typing import Any

@@ -208,3 +208,28 @@ def test_a_proof_of_signs_says_when_it_needs_a_named_sum_to_be_positive():
     assert not epilib.equilibria(model.with_parameters(q=2)).endemic
     for result in (epilib.endemic_polynomial(model), epilib.centre_manifold(model, "b")):
         assert "positive parameters with g + mu - q > 0" in " ".join(repr(result).split())
+
+
+def test_a_formula_does_not_pass_through_a_quadratic_whose_roots_change_places():
+    model = epilib.Model(
+        "T' = s + r*T*(1 - (T + I)/K) - d*T - (1 - eta)*b*V*T\n"
+        "I' = (1 - eta)*b*V*T + q*I*(1 - (T + I)/K) - de*I\n"
+        "V' = (1 - ep)*p*I - c*V",
+        {"s": 1e4, "r": 0.5, "K": 1e7, "d": 0.01, "eta": 0.1, "b": 1e-7, "q": 0.2}
+        | {"de": 0.3, "ep": 0.5, "p": 10, "c": 6},
+    )
+    formulas = epilib.equilibria(model).endemic[0].expression
+    other = model.with_parameters(de=0.309, ep=0.515, c=6.18)
+    found = {state: float(form.xreplace(other.values)) for state, form in formulas.items()}
+    assert found == pytest.approx(dict(epilib.equilibria(other).endemic[0].state))
+
+
+def test_a_window_on_a_running_total_has_the_roots_of_its_integral():
+    """With x' = 1 - (integral of x over the last h), a pair crosses the axis at h = pi/sqrt(2)."""
+    window = "x' = 1 - C + C(t - h) - e*x\nC' = x"
+    for h, stability in ((2.2, "stable"), (2.25, "unstable")):
+        (point,) = epilib.equilibria(epilib.Model(window, {"h": h, "e": 1e-9}))
+        z = point.eigenvalues[0]
+        assert point["x"] == pytest.approx(1 / h)
+        assert complex(z * z + 1 - sp.exp(-z * h)) == pytest.approx(0, abs=1e-7)
+        assert point.stability == stability
