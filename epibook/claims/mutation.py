@@ -27,7 +27,7 @@ import epilib.book
 from epibook.claims import checks
 from epibook.claims.entries import PAPERS, Claim, flat
 from epibook.claims.paper import Paper
-from epibook.claims.values import Printed
+from epibook.claims.values import Printed, Tolerance
 from epibook.notebook.execute import open_notebook
 from epibook.sources import book_root
 from epilib._model.expression import parse
@@ -103,14 +103,18 @@ def _run_within(seconds: float, cell: str, names: dict[str, Any]) -> None:
         signal.setitimer(signal.ITIMER_PROF, 0)
 
 
-def _alterations(kind: str, text: str) -> dict[str, str]:
+def _alterations(kind: str, text: str, tolerance: Tolerance = 0) -> dict[str, str]:
     """Alter a printed number, or a printed formula in each of its symbols, by what was altered."""
     if kind == "formula":
         symbols = sorted(symbol.name for symbol in parse(text).free_symbols)
         doubled = {s: re.sub(rf"(?<![\w.]){s}(?![\w(])", f"(2*{s})", text) for s in symbols}
         return {s: new for s, new in doubled.items() if new != text} or {text: f"{text} + 1"}
     number = Printed.read(text) if kind in ("number", "table") else None
-    return {} if number is None else {text: f"{2 * complex(number.value).real + 1:.12f}"}
+    if number is None:
+        return {}
+    value = complex(number.value).real
+    shift = abs(value) + 1 + (0 if isinstance(tolerance, str) else 2 * tolerance)
+    return {text: f"{value + shift:.12f}"}
 
 
 def _all_altered(claim: Claim) -> Claim:
@@ -134,7 +138,7 @@ def _unseen_in_print(claim: Claim, check: Callable[..., checks.Finding], first: 
     tolerances = itertools.cycle(claim.tolerances())
     unseen = []
     for text, value, tolerance in zip(flat(texts), flat(computed), tolerances, strict=False):
-        for part, altered in _alterations(claim.kind, text).items():
+        for part, altered in _alterations(claim.kind, text, tolerance).items():
             kind = "formula" if claim.kind == "formula" else "number"
             one = replace(
                 claim, kind=kind, printed=altered, mended=None, labels=None, tolerance=tolerance
