@@ -11,7 +11,7 @@ from typing import Literal, NamedTuple
 
 import sympy as sp
 
-from epilib._algebra.symbolic import factorisation
+from epilib._algebra.symbolic import factorisation, zeros
 from epilib._equilibria.routh_hurwitz import routh_hurwitz
 from epilib._lyapunov.region import Region, denominators, parts_of
 from epilib._lyapunov.signs import RejectedError, Signs, is_zero, require, slopes_of
@@ -58,6 +58,14 @@ class Certificate:
     totals: tuple[tuple[sp.Expr, bool], ...] = ()  # each to be bounded above, or below
     function: tuple[Term, ...] = ()
     descent: tuple[Term, ...] = ()
+
+    def conditions(self) -> list[tuple[sp.Expr, str, sp.Expr]]:
+        """List the conserved totals and the limits, which a start must obey to be covered."""
+        found = [(x, "=", rest) for x, rest in self.eliminated.items()]
+        for limit in (e for e in self.limits if e not in self.eliminated.values()):
+            top = limit.xreplace(zeros(self.point))
+            found.append((top - limit, "<=", top))
+        return found
 
 
 class Step(NamedTuple):
@@ -136,7 +144,11 @@ def check(
     require(all(region.is_positive(term.factor) for term in logs), "a logarithm has no weight")
     # The bounds hold only in the limit, where a logarithm might be infinite.
     slacks = [] if logs else region.slacks()
+    symbols = {*states, *claim.near, *values} - claim.fixed
     for term in (*claim.function, *claim.descent):
+        pieces = sp.Tuple(term.weight, term.factor, term.argument)
+        require(pieces.free_symbols <= symbols, "a term holds more than states and parameters")
+        require(all(e.is_rational_function(*states) for e in pieces), "a term is not rational")
         require(not term.weight.has(*states), "a weight is not constant")
         require(region.signs.here(term.weight) == 1, "a weight is not positive")
         require(region.is_nonnegative(term.factor), f"{term.factor} can be negative")
@@ -177,39 +189,39 @@ class _LaSalle:
         self.region, self.point, self.present = region, point, present
         self.rates = {x: f - f.xreplace(point) for x, f in region.rates.items()}
 
-    def settle(self, zeros: list[Zero], known: Table) -> list[Step]:
+    def settle(self, vanishing: list[Zero], known: Table) -> list[Step]:
         """Fix one more state, or a block of them, and go on until all are at rest."""
         if len(known) == len(self.point):
             at_rest = all(is_zero(known[x] - self.point[x]) for x in known)
             require(at_rest, "L' = 0 on another solution")
             return []
         products = []
-        for expr, origin in zeros:
+        for expr, origin in vanishing:
             factors = self._factors(expr.xreplace(known))
             products.append(factors)
             if len(factors) == 1 and (found := self._solved(factors[0])):
                 kind: Literal["zero", "derivative"] = "zero" if origin is None else "derivative"
-                return self._after(Step(kind, origin or expr, found), zeros, known)
+                return self._after(Step(kind, origin or expr, found), vanishing, known)
         if found := self._stable_block(known):
-            return self._after(Step("linear", sp.S.Zero, found), zeros, known)
+            return self._after(Step("linear", sp.S.Zero, found), vanishing, known)
         # Solutions are analytic, so a product is zero at all times only if one factor is.
         for factors in products:
             cases = [self._solved(factor) for factor in factors]
             if cases and all(cases):
                 steps = [Step("case", sp.Mul(*factors), case) for case in cases]
-                return [later for step in steps for later in self._after(step, zeros, known)]
+                return [later for step in steps for later in self._after(step, vanishing, known)]
         raise RejectedError("L' = 0 was not shown to hold only at the equilibrium")
 
-    def _after(self, step: Step, zeros: list[Zero], known: Table) -> list[Step]:
+    def _after(self, step: Step, vanishing: list[Zero], known: Table) -> list[Step]:
         gaps = [x - value for x, value in step.values.items()]
         slopes = [(sum(gap.diff(x) * f for x, f in self.rates.items()), gap) for gap in gaps]
         updated = {x: value.xreplace(step.values) for x, value in known.items()}
-        return [step, *self.settle([*zeros, *slopes], {**updated, **step.values})]
+        return [step, *self.settle([*vanishing, *slopes], {**updated, **step.values})]
 
     def _factors(self, expr: sp.Expr) -> list[sp.Expr]:
         """List the factors that can be zero."""
         powers = (factor.as_base_exp() for factor in sp.Mul.make_args(factorisation(expr)))
-        bases = [base for base, power in powers if power > 0]
+        bases = [base for base, power in powers if not power.is_negative]
         constants = [base for base in bases if not base.has(*self.rates)]
         varying = [base for base in bases if base.has(*self.rates)]
         if not varying or not all(map(self.region.signs.always, constants)):

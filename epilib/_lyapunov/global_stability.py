@@ -6,14 +6,14 @@ from typing import Any, Literal
 
 import sympy as sp
 
-from epilib._algebra.symbolic import size, with_values
+from epilib._algebra.symbolic import size
 from epilib._algebra.work import TooLargeError
-from epilib._equilibria.equilibria import Equilibria, equilibria
+from epilib._equilibria.equilibria import equilibria
 from epilib._lyapunov import proof as written
 from epilib._lyapunov.check import Proof, Table, Term
 from epilib._lyapunov.prover import Prover
-from epilib._lyapunov.setting import eliminations
-from epilib._lyapunov.witness import Witness, among_equilibria, on_continuum
+from epilib._lyapunov.setting import beyond_limits
+from epilib._lyapunov.witness import witness_for
 from epilib._model.errors import ModelError, SolverError
 from epilib._model.model import Model
 from epilib._model.printer import as_input
@@ -25,6 +25,10 @@ from epilib._typeset.shown import Block, Paragraph, Shown, notes
 
 _MOST_STATES = 30  # for a witness, which needs the equilibria
 _MOST_PROVED, _LONGEST = 12, 400  # states, and symbols in all rates, for a proof
+_OUTSIDE = (
+    "equilibrium {} is not taken as a witness: it lies beyond a limit, such as a share of 1, that "
+    "no solution crosses for any parameters"
+)
 _DISPROVED = "No one equilibrium attracts every start that has infection. At the given values,"
 
 
@@ -133,21 +137,26 @@ def _decide(system: System) -> GlobalStability:
     if not system.infected:
         return GlobalStability("unknown", "nothing was tried, since no state is infected")
     points = equilibria(system.model)
-    forces = {x: rate for x, rate in system.new_infections.items() if rate != 0}
-    if witness := _witness(system, points, forces):
+    among, warnings = list(range(len(points))), list(system.notes)
+    witness = witness_for(system, points, among)
+    if witness and (outside := beyond_limits(system, points)):
+        among = [k for k in among if k not in outside]
+        warnings += [_OUTSIDE.format(k + 1) for k in outside]
+        witness = witness_for(system, points, among)
+    if witness:
         rows = [[x, *(state[x.name] for state in witness.states.values())] for x in system.states]
         return GlobalStability(
             "disproved",
             witness.reason,
             scope="these values",
             witness=tuple(witness.states.values()),
-            warnings=tuple(system.notes),
+            warnings=tuple(warnings),
             _argument=(
                 Paragraph(f"{_DISPROVED} {witness.reason}.", title="Disproved"),
                 *[shown.Table(["State", *witness.states], rows)] * bool(witness.states),
             ),
         )
-    hopeful = [k for k, p in enumerate(points) if p.stability != "unstable" and not p.dimension]
+    hopeful = [k for k in among if points[k].stability != "unstable" and not points[k].dimension]
     if not hopeful:
         reason = "no isolated equilibrium was found that could attract, and no witness"
     elif len(system.states) > _MOST_PROVED or sum(map(size, system.rates.values())) > _LONGEST:
@@ -158,17 +167,7 @@ def _decide(system: System) -> GlobalStability:
             return _proved(system, proof, hopeful[-1])
         reason = f"no witness was found, and no proof for equilibrium {hopeful[-1] + 1}. "
         reason += prover.account()
-    return GlobalStability("unknown", reason, warnings=tuple(system.notes))
-
-
-def _witness(system: System, points: Equilibria, forces: Table) -> Witness | None:
-    rates = {x: with_values(rate, system.values) for x, rate in system.rates.items()}
-    plane = [with_values(law, system.values) for law in system.plane]
-    found = among_equilibria(points, rates, system.infected, forces)
-    if not found and any(point.dimension for point in points):
-        for eliminated in eliminations(plane, system.states, system.infected):
-            return on_continuum(rates, eliminated, system.infected)
-    return found
+    return GlobalStability("unknown", reason, warnings=tuple(warnings))
 
 
 def _proved(system: System, proof: Proof, index: int) -> GlobalStability:
@@ -182,8 +181,9 @@ def _proved(system: System, proof: Proof, index: int) -> GlobalStability:
     warnings = [*system.notes]
     if proof.seeds and (idle := [x for x in system.infected if x not in proof.seeds]):
         warnings.append(f"a start whose only infection is in {names(idle)} is not covered")
-    if proof.needed or len(claim.limits) > len(claim.eliminated):
-        warnings.append(f"global stability is proved only for {written.starts(proof).written()}")
+    if proof.needed or len(claim.conditions()) > len(claim.eliminated):
+        covered = written.starts(proof).written().removeprefix("every non-negative start ")
+        warnings.append(f"global stability is proved only for the starts {covered}")
     theorem = written.statement(proof, kind)
     opening = Paragraph(f"T{theorem.prose[1:]}.", theorem.math, "Proved")
     stars = {s: sp.Symbol(f"{x}_star") for x, s in claim.point.items() if s in claim.near}
@@ -218,12 +218,11 @@ def _region(proof: Proof, numbers: Table) -> tuple[sp.Rel, ...]:
 
     def relation(left: sp.Expr, sign: str, right: sp.Expr) -> sp.Rel:
         left, right = left.xreplace(numbers), right.xreplace(numbers)
-        return sp.Rel(left, right if right.is_Integer else right.evalf(17), sign)
+        return sp.Rel(
+            left, right if right.is_Integer else right.evalf(17), "==" if sign == "=" else sign
+        )
 
-    found = [relation(x, "==", rest) for x, rest in claim.eliminated.items()]
-    for limit in (e for e in claim.limits if e not in claim.eliminated.values()):
-        top = limit.xreplace(dict.fromkeys(claim.point, sp.S.Zero))
-        found.append(relation(top - limit, "<=", top))
+    found = [relation(*condition) for condition in claim.conditions()]
     # Bounds from both sides can leave a mere plane, so the side that the proof needs goes alone.
     used = [term.argument for term in claim.descent]
     for bound in proof.region.bounds:

@@ -7,7 +7,7 @@ import sympy as sp
 
 from epilib._algebra.symbolic import factorisation, size, zeros
 from epilib._lyapunov.check import Proof, Table, Term
-from epilib._lyapunov.region import Bound
+from epilib._lyapunov.region import Bound, parts_of
 from epilib._lyapunov.signs import is_zero
 from epilib._model.positivity import evident_sign
 from epilib._typeset.latex import latex
@@ -18,8 +18,8 @@ _LONGEST = 150  # in a weight that anyone would read; a longer one is given as a
 _DIGITS = 6
 _BECAUSE = {
     "zero": "Each term of the derivative is zero, so",
-    "case": "A product is zero at all times only if one of its factors is. One case is",
-    "derivative": "What we have found holds at all times. Differentiating it gives",
+    "case": "The product @ is zero at all times, so one of its factors is. Take the case",
+    "derivative": "Since @ is zero at all times, so is its derivative. That gives",
     "linear": "Taken in turn, the equations for the following states are now linear and stable. "
     "Each has just one solution that is bounded in the past:",
 }
@@ -31,16 +31,17 @@ _CONSIDER = (
 _WITH_LOG = (
     "From %s, each state under a logarithm is positive at all later times. It stays away from "
     "zero, because the function never rises. So by LaSalle's principle the solution tends to the "
-    "equilibrium."
+    "equilibrium. The equilibrium is also stable. Otherwise, solutions that start ever closer to "
+    "it and reach a fixed distance would converge to a second solution that is bounded for all "
+    "time, with the function zero along it."
 )
 _WITHOUT_LOG = (
-    "The limit set of any solution is a compact invariant set in the region. By LaSalle's "
-    "principle each solution in that set comes from the equilibrium, where the function is zero. "
-    "The function can neither rise nor turn negative, so the set is the equilibrium alone."
-)
-_END = (
-    "No other solution tends to the equilibrium backward in time, since the function would have "
-    "to rise from zero along it. So the equilibrium is stable too, and the proof is complete."
+    "A solution that is bounded for all time lies in the region. By LaSalle's principle, taken "
+    "backward in time, it comes from the equilibrium, where the function is zero. The function "
+    "can neither rise nor turn negative, so it stays zero, and the solution is the equilibrium. "
+    "Limit sets consist of such solutions, so the equilibrium attracts %s. It is also stable. "
+    "Otherwise, solutions that start ever closer to it and reach a fixed distance would converge "
+    "to a second solution that is bounded for all time."
 )
 
 
@@ -69,8 +70,12 @@ def _gap(left: sp.Expr, right: Written) -> Written:
     return _filled("(%s - %s)", r"\left(%s - %s\right)", left, right)
 
 
-def _rate(expr: sp.Expr) -> Written:
-    return _filled("%s'", "%s'", _grouped(expr))
+def _room(expr: sp.Expr, states: Table) -> Written:
+    """Write what a limit leaves, as N - (S + I)."""
+    top = expr.xreplace(zeros(states))
+    if top in (0, expr):
+        return _written(expr)
+    return _filled("%s - %s", "%s - %s", top, _grouped(top - expr))
 
 
 def _listed(count: int, word: str) -> str:
@@ -81,10 +86,10 @@ def starts(proof: Proof) -> Paragraph:
     """Say which starts the proof covers."""
     claim, zero = proof.certificate, sp.S.Zero
     others = [_line(x, ">", zero) for x in proof.needed]
-    others += [_line(x, "=", rest) for x, rest in claim.eliminated.items()]
-    for limit in (e for e in claim.limits if e not in claim.eliminated.values()):
-        top = limit.xreplace(zeros(claim.point))
-        others.append(_line(top - limit, "<=", top))
+    for total in (bound.total for bound in proof.region.bounds if not bound.is_upper):
+        if not (proof.seeds and total.free_symbols >= set(proof.seeds)):  # the rates divide by it
+            others.append(_line(total, ">", zero))
+    others += [_line(x, sign, _room(rest, claim.point)) for x, sign, rest in claim.conditions()]
     lists = filter(None, [_listed(len(proof.seeds), "or"), _listed(len(others), "and")])
     prose = "every non-negative start" + ", and".join(f" with {items}" for items in lists)
     seeds = [_line(x, ">", zero) for x in proof.seeds]
@@ -142,11 +147,13 @@ class Writer:
         shown: list[Block] = []
         if self.claim.eliminated:
             shown.append("The conserved total lets us drop an equation, by putting")
-            shown += [_line(x, "=", rest) for x, rest in self.claim.eliminated.items()]
+            shown += [
+                _line(x, "=", _room(rest, point)) for x, rest in self.claim.eliminated.items()
+            ]
         if self.claim.fixed:
-            shown.append(f"Numbers are shown to {_DIGITS} digits; the proof uses exact fractions.")
+            shown.append(f"The values are put in exactly. Long fractions show {_DIGITS} digits.")
         if self.claim.near:
-            prose = "Its states, marked with a star, are positive and satisfy"
+            prose = "A star marks each of its positive states. They satisfy"
             steady = [rate.xreplace(point) for x, rate in rates.items() if point[x] != 0]
             lines = [_line(sp.S.Zero, "=", rate) for rate in steady]
             lines += [_line(x, "=", value) for x, value in point.items() if value == 0]
@@ -156,22 +163,28 @@ class Writer:
         return [*shown, Paragraph(prose, title="The equilibrium"), *lines]
 
     def _region(self) -> list[Block]:
-        prose = "Where a state is zero, its rate is not negative:"
-        shown: list[Block] = [Paragraph(prose, title="Non-negativity")]
-        for state, rate in self.region.rates.items():
+        rates, limits = self.region.rates, self.claim.limits
+        prose = "Where a state is zero, its rate is not negative"
+        prose += ", as long as no difference that is named below is negative" * bool(limits)
+        shown: list[Block] = [Paragraph(prose + ":", title="Non-negativity")]
+        for state, rate in rates.items():
             left = _filled("%s' at %s = 0", r"\left.%s'\right|_{%s = 0}", state, state)
             shown.append(_line(left, "=", rate.xreplace({state: 0})))
-        shown.append("So no solution leaves the non-negative states.")
-        for limit in self.claim.limits:
-            state = next(x for x in self.region.rates if limit.has(x))
+        for limit in limits:
+            state, room = next(x for x in rates if limit.has(x)), _room(limit, rates)
             edge = {state: sp.expand(state - limit / limit.diff(state))}
-            shown += [
-                Paragraph("Nor does @ turn negative, since where it is zero", [_written(limit)]),
-                _line(_rate(limit), "=", self.region.rate_of(limit).xreplace(edge)),
-            ]
+            inward = factorisation(self.region.rate_of(limit).xreplace(edge))
+            shown.append("Likewise, where this difference is zero,")
+            shown.append(_line(_filled("(%s)'", r"\left(%s\right)'", room), "=", inward))
+        shown.append("So if none of these quantities is negative at the start, none ever is.")
         if not self.region.bounds:
-            return [*shown, "These inequalities define a bounded, positively invariant region."]
+            return [
+                *shown,
+                "That confines the solutions to a bounded, positively invariant region.",
+            ]
         prose = "Take the equations or their sums, and drop the terms of known sign"
+        if any(parts_of(rate, rates).get(x**2) for x, rate in rates.items()):
+            prose += ". A parabola, as in logistic growth, may be replaced by a tangent above it"
         prose += ". A line may use the bounds from those above it" * (len(self.region.bounds) > 1)
         shown.append(Paragraph(prose + ":", title="A bounded region"))
         shown += [self._comparison(bound) for bound in self.region.bounds]
@@ -281,16 +294,22 @@ class Writer:
 
     def _lasalle(self) -> list[Block]:
         shown: list[Block] = [Paragraph(_CONSIDER, title="LaSalle's principle")]
-        runs = itertools.groupby(self.proof.steps, lambda s: id(s) if s.kind == "case" else s.kind)
-        for steps in (list(run) for _, run in runs):
-            shown.append(_BECAUSE[steps[0].kind])
-            for state, value in (pair for step in steps for pair in step.values.items()):
+        runs = itertools.groupby(
+            self.proof.steps, lambda step: id(step) if "@" in _BECAUSE[step.kind] else step.kind
+        )
+        gaps = {x - value: x - self.rest[x] for x, value in self.claim.point.items()}
+        for first, *others in (run for _, run in runs):
+            prose = _BECAUSE[first.kind]
+            shown.append(
+                Paragraph(prose, [_written(first.source.xreplace(gaps))] * prose.count("@"))
+            )
+            for state, value in (pair for step in (first, *others) for pair in step.values.items()):
                 is_at_rest = is_zero(value - self.claim.point[state])
                 shown.append(_line(state, "=", self.rest[state] if is_at_rest else value))
         covered = starts(self.proof)
-        prose = _WITH_LOG % covered.prose if self.has_log else _WITHOUT_LOG
+        prose = (_WITH_LOG if self.has_log else _WITHOUT_LOG) % covered.prose
         return [
             *shown,
             "So the largest invariant set on which the derivative is zero is the equilibrium.",
-            Paragraph(f"{prose} {_END}", covered.math, "Conclusion"),
+            Paragraph(prose, covered.math, "Conclusion"),
         ]

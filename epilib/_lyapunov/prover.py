@@ -12,6 +12,7 @@ from epilib._algebra.symbolic import factorisation
 from epilib._algebra.work import TooLargeError
 from epilib._equilibria.steady_states import all_solutions
 from epilib._lyapunov.check import Certificate, Proof, Table, check
+from epilib._lyapunov.region import denominators
 from epilib._lyapunov.search import Search
 from epilib._lyapunov.setting import eliminations, margin_of, with_region
 from epilib._lyapunov.signs import RejectedError, is_zero
@@ -22,6 +23,7 @@ from epilib._typeset.latex import ENDEMIC
 
 _NONE = "no derivative of evident sign was found"
 _SAME = 1e-9  # a formula for the disease-free state must give its number this closely
+_MOST_POOLED = 5  # states in a denominator; endemic proofs are rare with four, and slow to fail
 _DENOMINATOR = 10**24  # the largest that 50 digits of a fraction determine, with room to spare
 
 
@@ -92,10 +94,13 @@ class Prover:
         if not any(state[x] for x in system.infected):
             return self._disease_free(list(state), numbers)
         forces = {x: rate for x, rate in system.new_infections.items() if rate != 0}
+        rates = [rate.xreplace(numbers).xreplace(eliminated) for rate in system.rates.values()]
+        for below in denominators(sp.Tuple(*rates), state):
+            if len(below.free_symbols & state.keys()) > _MOST_POOLED:
+                raise RejectedError("a denominator holds too many states for the search")
         if is_numeric:
             guesses = {x: Fraction(str(rational(value))) for x, value in state.items()}
             point = {x: sp.Rational(v.limit_denominator(_DENOMINATOR)) for x, v in guesses.items()}
-            rates = (rate.xreplace(numbers).xreplace(eliminated) for rate in system.rates.values())
             if all(is_zero(rate.xreplace(point)) for rate in rates):
                 return Certificate(point), forces
         point = {x: sp.Symbol(f"{x}{ENDEMIC}") if v else sp.S.Zero for x, v in state.items()}
@@ -106,7 +111,7 @@ class Prover:
         point = {x: generation.disease_free[x].xreplace(numbers) for x in states}
         for x, formula in point.items():
             if not math.isclose(formula.xreplace(system.values), self.state[x], rel_tol=_SAME):
-                raise RejectedError("it is not the disease-free state at which R0 is taken")
+                raise RejectedError("R0 is taken at another disease-free state")
         rows = generation.F.xreplace(numbers) * sp.Matrix(system.infected)
         forces = {
             x: factorisation(row).as_independent(*states, as_Add=False)[1]

@@ -8,10 +8,14 @@ from dataclasses import replace
 import scipy
 import sympy as sp
 
+from epilib._algebra.work import TooLargeError
+from epilib._equilibria.equilibria import Equilibria
 from epilib._lyapunov.check import Certificate, Table, region_of
 from epilib._lyapunov.region import Region, denominators, parts_of
-from epilib._lyapunov.signs import RejectedError, is_zero, require, slopes_of
+from epilib._lyapunov.signs import RejectedError, Signs, is_zero, require, slopes_of
 from epilib._model.positivity import evident_sign
+from epilib._structure.conservation import populations
+from epilib._structure.system import System
 
 _MOST_ELIMINATIONS = 3
 _DECAY = 0.1  # of a state in a weighted total, against its largest flow: safe from rounding
@@ -50,25 +54,57 @@ def _limits(
     return found
 
 
+def _domains(
+    rates: Sequence[sp.Expr],
+    states: Collection[sp.Symbol],
+    values: Table,
+    rests: Sequence[sp.Expr],
+    totals: Sequence[sp.Expr],
+) -> tuple[list[sp.Expr], list[tuple[sp.Expr, ...]]]:
+    """Read off the shares, such as 1 - p, and the choices of limits, which include `rests`."""
+    sums = sorted(sp.Tuple(*rates).atoms(sp.Add), key=str)
+    shares = [e for e in sums if not e.has(*states) and e.as_coeff_Add()[0] == 1]
+    shares = [e for e in shares if evident_sign(e) is None and e.xreplace(values) > 0]
+    # A whole rate, such as b - m*S, is no limit; a factor of one of its terms may be.
+    terms = sp.Tuple(*(term for rate in rates for term in sp.Add.make_args(rate)))
+    inside = sorted(terms.atoms(sp.Add), key=str)
+    limits = _limits([*rests, *inside], states, values)
+    needed = [limit for limit in limits if limit in rests]
+    # The last choice is for a model in proportions, whose rates are meant for no larger total.
+    choices = limits, needed, needed or [1 - total for total in totals]
+    return shares, list(dict.fromkeys(map(tuple, choices)))
+
+
+def beyond_limits(system: System, points: Equilibria) -> list[int]:
+    """Find the equilibria outside limits, such as S + I <= 1, that hold for all parameters."""
+    fixed = {symbol: value for symbol, value in system.values.items() if value <= 0}
+    free = {symbol: value for symbol, value in system.values.items() if value > 0}
+    rates = {x: rate.xreplace(fixed) for x, rate in system.rates.items()}
+    if any(c.is_number for rate in rates.values() for c in parts_of(rate, rates).values()):
+        return []  # with rates written as numbers, a limit may hold by chance
+    totals = [sp.Add(*group) for group in populations(rates)]
+    shares, choices = _domains(list(rates.values()), rates, free, [], totals)
+    states = [free | {x: point[x] for x in rates} for point in points]
+    for limits in choices:
+        rooms = [min((limit.xreplace(state) for limit in limits), default=0) for state in states]
+        outside = [k for k, room in enumerate(rooms) if room < -_INSIDE]
+        if 0 < len(outside) < len(points):
+            with contextlib.suppress(RejectedError, TooLargeError):
+                if Region(rates, limits, Signs(free, shares, None, [], {})).signs.is_general:
+                    return outside
+    return []
+
+
 def with_region(
     rates: Table, values: Table, claim: Certificate, groups: Sequence[Sequence[sp.Symbol]]
 ) -> tuple[Certificate, Region]:
     """Add the shares, the limits, and bounds for as many totals and states as have them."""
+    totals = [sp.Add(*(x for x in group if x in claim.point)) for group in groups]
     fixed = {symbol: values[symbol] for symbol in claim.fixed}
     kept = [rates[x].xreplace(fixed).xreplace(claim.eliminated) for x in claim.point]
-    sums = sorted(sp.Tuple(*kept).atoms(sp.Add), key=str)
-    shares = [e for e in sums if not e.has(*rates) and e.as_coeff_Add()[0] == 1]
-    shares = [e for e in shares if evident_sign(e) is None and e.xreplace(values) > 0]
-    # A whole rate, such as b - m*S, is no limit; a factor of one of its terms may be.
-    terms = sp.Tuple(*(term for rate in kept for term in sp.Add.make_args(rate)))
-    inside = sorted(terms.atoms(sp.Add), key=str)
-    limits = _limits([*claim.eliminated.values(), *inside], claim.point, values)
-
-    totals = [sp.Add(*(x for x in group if x in claim.point)) for group in groups]
-    needed = [limit for limit in limits if limit in claim.eliminated.values()]
-    # The last choice is for a model in proportions, whose rates are meant for no larger total.
+    shares, choices = _domains(kept, claim.point, values, [*claim.eliminated.values()], totals)
     failures = []
-    for choice in dict.fromkeys(map(tuple, (limits, needed, needed or [1 - n for n in totals]))):
+    for choice in choices:
         rooms = [limit.xreplace(claim.point) for limit in choice if claim.near]
         rooms = [room for room in rooms if room.xreplace({**values, **claim.near}) > _INSIDE]
         claim = replace(claim, shares=(*shares, *rooms), limits=choice)

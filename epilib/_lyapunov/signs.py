@@ -14,10 +14,8 @@ from epilib._model.positivity import evident_sign
 
 _RADIUS = 1e-11  # of the box round an equilibrium: wide for its rounding, narrow for signs
 _ROUNDING = 1e-15  # of a constant such as ln 2, found to 30 digits and held as a float
-_MOST_REWRITTEN, _KEPT = (
-    24,
-    6,
-)  # terms in a sum that is rewritten or used; forms of it kept after each step
+_MOST_REWRITTEN = 24  # terms in a sum that is rewritten, or used to rewrite another
+_KEPT = 6  # forms of it that are kept after each step
 _DETOURS = 3  # steps of a rewriting, beyond one for each term of the wrong sign
 
 

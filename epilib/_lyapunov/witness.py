@@ -7,13 +7,14 @@ import numpy as np
 import scipy
 import sympy as sp
 
-from epilib._algebra.symbolic import zeros
+from epilib._algebra.symbolic import with_values, zeros
 from epilib._equilibria.equilibria import Equilibria
 from epilib._equilibria.routh_hurwitz import routh_hurwitz
 from epilib._lyapunov.check import Table
+from epilib._lyapunov.setting import eliminations
 from epilib._lyapunov.signs import is_zero, slopes_of
 from epilib._model.positivity import leaking_states
-from epilib._structure.system import names
+from epilib._structure.system import System, names
 from epilib._typeset.shown import FrozenMapping
 
 _EDGE = "; this does not settle what becomes of the starts at which every state is positive"
@@ -27,17 +28,29 @@ class Witness(NamedTuple):
     states: dict[str, FrozenMapping[str, float]]
 
 
-def among_equilibria(
-    points: Equilibria, rates: Table, infected: Sequence[sp.Symbol], forces: Table
+def witness_for(system: System, points: Equilibria, among: Sequence[int]) -> Witness | None:
+    """Look among the equilibria with the indices `among`, and then along a continuum."""
+    rates = {x: with_values(rate, system.values) for x, rate in system.rates.items()}
+    plane = [with_values(law, system.values) for law in system.plane]
+    found = _among_equilibria(system, rates, points, among)
+    if not found and any(point.dimension for point in points):
+        for eliminated in eliminations(plane, system.states, system.infected):
+            return _on_continuum(rates, eliminated, system.infected)
+    return found
+
+
+def _among_equilibria(
+    system: System, rates: Table, points: Equilibria, among: Sequence[int]
 ) -> Witness | None:
     """Look for a second attractor, a second state with infection, or the lack of a stable one."""
+    infected = system.infected
 
     def witness(reason: str, *chosen: int) -> Witness:
         shown = {f"equilibrium {k + 1}": FrozenMapping(points[k].state) for k in sorted(chosen)}
         return Witness(reason.format(*(k + 1 for k in chosen)), shown)
 
-    stable = [k for k, point in enumerate(points) if point.stability == "stable"]
-    ill = [k for k, point in enumerate(points) if any(point[x] for x in infected)]
+    stable = [k for k in among if points[k].stability == "stable"]
+    ill = [k for k in among if any(points[k][x] for x in infected)]
     if len(stable) > 1:
         reason = "equilibria {} and {} are both stable, so each attracts the starts near it"
         return witness(reason, *stable[:2])
@@ -63,7 +76,7 @@ def among_equilibria(
         return witness(stays + "while starts near equilibrium {} tend to that one", only, *stable)
     if _repels(points, only):
         return witness(stays + "but it is unstable, so it attracts almost no other start", only)
-    for source, force in forces.items():
+    for source, force in system.new_infections.items():
         absent = _never_reached(source, rates, infected)
         missed = [x for x in infected if x in absent and points[only][x]]
         if missed and not is_zero(force.xreplace(zeros(absent))):  # a strain of its own
@@ -86,7 +99,7 @@ def _never_reached(
     return absent
 
 
-def on_continuum(
+def _on_continuum(
     rates: Table, eliminated: Table, infected: Collection[sp.Symbol]
 ) -> Witness | None:
     """Find two stable disease-free equilibria where few are susceptible, as after an outbreak.

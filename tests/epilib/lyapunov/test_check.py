@@ -64,6 +64,8 @@ def test_a_sign_that_needs_the_values_narrows_the_scope():
         ({"descent": (*ENDEMIC.descent, Term(1 / R, "square", S))}, "can be zero"),
         ({"descent": (*ENDEMIC.descent, Term(I, "plain", b / m - S))}, "can be negative"),
         ({"descent": (Term(ONE, "square", S, (m + beta * i) / S),)}, "not constant"),
+        ({"descent": (*ENDEMIC.descent, Term(sp.sin(S), "square", I))}, "not rational"),
+        ({"descent": (Term(sp.Symbol("ln(S)"), "square", I),)}, "more than states"),
     ],
 )
 def test_a_spoilt_endemic_proof_is_rejected(changes, message):

@@ -223,3 +223,31 @@ def test_a_limit_is_stated_without_the_rate_that_multiplies_it():
     equations = "S' = w*(N - S - I) - b*S*I/N; I' = b*S*I/N - g*I"
     model = Model(equations, {"N": 1000, "b": 0.5, "g": 0.2, "w": 0.01})
     assert global_stability(model).reason.endswith("with I + S <= N")
+
+
+def test_an_equilibrium_beyond_the_proportions_is_no_witness():
+    shares = "s' = m - m*s - beta*s*i + a*s*i; i' = beta*s*i - (m + g + a)*i + a*i^2"
+    model = model_of(shares, beta=1)
+    result = global_stability(model)
+    assert equilibria(model)[2]["i"] > 1
+    assert result.verdict != "disproved"
+    assert "equilibrium 3 is not taken as a witness" in result.warnings[-1]
+
+
+@pytest.mark.parametrize("rate", ["a*I^2*(1 - I/100) - g*I", "0.03*I^2*(1 - I/100) - 0.2*I"])
+def test_a_limit_that_holds_by_chance_hides_no_witness(rate):
+    assert "both stable" in global_stability(model_of(f"I' = {rate}")).reason
+
+
+def test_a_start_at_which_a_rate_is_undefined_is_not_claimed():
+    assert global_stability(model_of(STABLE["standard"], beta=0.01)).reason.endswith("I + S > 0")
+
+
+def test_non_negativity_names_the_limit_that_it_needs():
+    shown = " ".join(repr(global_stability(model_of(STABLE["reduced"]))).split())
+    assert "not negative, as long as no difference" in shown
+    assert "(h - (I + S))' = I*g" in shown
+
+
+def test_a_power_of_parameters_can_be_a_rate():
+    assert global_stability(model_of(SIR.replace("beta", "beta*h^c"))).verdict == "proved"
