@@ -72,15 +72,13 @@ class Equations:
         rows = (*system.rates.values(), *system.plane)
         #: A branch this steep has reached the boundary. Functions are less accurate near it.
         self.upright = 1e-6 if any(row.has(sp.exp, sp.log) for row in rows) else 1e-8
-        others = [symbol for symbol in system.values if symbol != parameter]
-        self._others = [float(system.values[symbol]) for symbol in others]
+        others = {symbol: v for symbol, v in system.values.items() if symbol != parameter}
         self._infected = [system.states.index(state) for state in system.infected]
 
         def compiled(rows: tuple[sp.Expr, ...]) -> tuple[Callable[..., Any], tuple[Array, ...]]:
             slopes = derivatives(rows, (*system.states, parameter)).todok()
-            function = compile_function(
-                [system.states, parameter, others], [list(rows), list(slopes.values())]
-            )
+            exprs = [list(rows), list(slopes.values())]
+            function = compile_function([system.states, parameter], exprs, others)
             return function, tuple(np.array(list(slopes)).T)
 
         self._shape = (len(rows), len(system.states) + 1)
@@ -90,7 +88,7 @@ class Equations:
     def __call__(self, state: Array, value: float) -> tuple[Array, Array]:
         """Give the rates and the plane, and their slopes by the states and the parameter."""
         function, filled = self._general if state[self._infected].any() else self._resting
-        residual, entries = function(state, np.float64(value), self._others)
+        residual, entries = function(state, np.float64(value))
         slopes = np.zeros(self._shape)
         slopes[filled] = entries
         return np.array(residual, dtype=float), slopes

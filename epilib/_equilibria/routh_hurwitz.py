@@ -9,7 +9,7 @@ import numpy as np
 import sympy as sp
 from sympy.polys.matrices import DomainMatrix
 
-from epilib._algebra.eigenvalues import characteristic_polynomial
+from epilib._algebra.eigenvalues import characteristic_polynomial, spectrum
 from epilib._algebra.precise import Array, independent_rows
 from epilib._algebra.sign import sign
 from epilib._algebra.symbolic import factored, size
@@ -105,7 +105,11 @@ def numeric_test(matrix: Array) -> RouthHurwitz:
     """Test a matrix of 80-digit numbers, in which a rounded zero must still count as zero."""
     exact = [sp.Rational(int(c.p), int(c.q)) for c in characteristic_polynomial(matrix).coeffs()]
     lost = len(matrix) - len(independent_rows(matrix))
-    return _in_floats(_test([*reversed(exact[lost:]), *[sp.S.Zero] * lost]))
+    test = _in_floats(_test([*reversed(exact[lost:]), *[sp.S.Zero] * lost]))
+    if any(value.imag and not value.real for value in spectrum(matrix).values):
+        # By Orlando's formula, a pair on the imaginary axis makes the last two determinants zero.
+        return replace(test, determinants=(*test.determinants[:-2], 0.0, 0.0), stable=False)
+    return test
 
 
 def _in_floats(test: RouthHurwitz) -> RouthHurwitz:

@@ -10,7 +10,8 @@ from epilib._algebra.precise import NEGLIGIBLE, Evaluator
 from epilib._algebra.substitution import has_radical, solve_in_symbols
 from epilib._algebra.switches import piece_at
 from epilib._algebra.symbolic import natural_signs, zeros
-from epilib._equilibria.endemic_polynomial import default_polynomial, definition_of
+from epilib._equilibria.eliminant import definition_of
+from epilib._equilibria.endemic_polynomial import default_polynomial
 from epilib._equilibria.notation import LONGEST, MOST_STATES, Named, Notation
 from epilib._equilibria.steady_states import all_solutions
 from epilib._model.errors import ModelError

@@ -9,6 +9,8 @@ import sympy as sp
 
 import epilib
 from epilib import Model, ModelError
+from epilib._algebra.precise import mp
+from epilib._equilibria.routh_hurwitz import numeric_test
 
 SIRS = "S' = w*R - b*S*I; I' = b*S*I - g*I; R' = g*I - w*R"
 
@@ -167,3 +169,11 @@ def test_characteristic_roots_show_as_every_result_does():
     assert repr(found).split("\n")[0] == "The equilibrium is stable."
     assert "$-2$" in found._repr_markdown_()
     assert "tabular" in found.latex()
+
+
+@pytest.mark.parametrize("k", range(3, 14))
+def test_rounding_does_not_decide_routh_hurwitz_at_a_hopf_point(k):
+    """The characteristic polynomial is (z + a)(z^2 + b)."""
+    a, b = mp.one / k, mp.one / 19
+    test = numeric_test(np.array([[0, 1, 0], [0, 0, 1], [-a * b, -b, -a]]) * mp.one)
+    assert (test.stable, test.determinants[1:]) == (False, (0, 0))
