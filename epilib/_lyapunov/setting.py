@@ -40,20 +40,6 @@ def margin_of(r0: sp.Expr | None, values: Table) -> sp.Expr | None:
     return None
 
 
-def _limits(
-    exprs: Sequence[sp.Expr], states: Collection[sp.Symbol], values: Table
-) -> list[sp.Expr]:
-    """Find differences such as N - S - I, of which no two have a state in common."""
-    found: list[sp.Expr] = []
-    for expr in sorted(exprs, key=lambda expr: -len(expr.free_symbols & set(states))):
-        slopes = {x: v.xreplace(values) for x, v in (slopes_of(expr, states) or {}).items()}
-        top = slopes.pop(sp.S.One, 0)
-        is_new = slopes and not any(other.has(*slopes) for other in found)
-        if is_new and top > 0 and all(slope < 0 for slope in slopes.values()):
-            found.append(expr)
-    return found
-
-
 def _domains(
     rates: Sequence[sp.Expr],
     states: Collection[sp.Symbol],
@@ -68,7 +54,13 @@ def _domains(
     # A whole rate, such as b - m*S, is no limit; a factor of one of its terms may be.
     terms = sp.Tuple(*(term for rate in rates for term in sp.Add.make_args(rate)))
     inside = sorted(terms.atoms(sp.Add), key=str)
-    limits = _limits([*rests, *inside], states, values)
+    limits: list[sp.Expr] = []  # differences such as N - S - I, with no state in two of them
+    for expr in sorted([*rests, *inside], key=lambda expr: -len(expr.free_symbols & set(states))):
+        slopes = {x: v.xreplace(values) for x, v in (slopes_of(expr, states) or {}).items()}
+        top = slopes.pop(sp.S.One, 0)
+        is_new = slopes and not any(other.has(*slopes) for other in limits)
+        if is_new and top > 0 and all(slope < 0 for slope in slopes.values()):
+            limits.append(expr)
     needed = [limit for limit in limits if limit in rests]
     # The last choice is for a model in proportions, whose rates are meant for no larger total.
     choices = limits, needed, needed or [1 - total for total in totals]
