@@ -146,12 +146,8 @@ def _best_pivot(system: Sequence[_Factor], unknowns: Collection[int]) -> tuple[_
     degrees: dict[int, list[int]] = {}
     for factor, i in pairs:
         degrees.setdefault(i, []).append(factor.degrees[i])
-
-    def growth(factor: _Factor, i: int) -> int:
-        return (len(degrees[i]) - 1) * (len(factor.poly) - 1) * int(factor.poly.total_degree())
-
     if linear := [(f, i) for f, i in pairs if f.degrees[i] == 1]:
-        return min(linear, key=lambda pair: growth(*pair))
+        return min(linear, key=lambda pair: (len(pair[0].poly) - 1) * (sum(degrees[pair[1]]) - 1))
     unknown = min(sorted(degrees), key=lambda i: sum(degrees[i]) - min(degrees[i]))
     return min((f for f, i in pairs if i == unknown), key=lambda f: f.degrees[unknown]), unknown
 

@@ -15,8 +15,7 @@ from numpy.typing import NDArray
 from sympy.codegen.cfunctions import expm1
 
 from epilib._model.errors import ModelError
-from epilib._model.functions import PRECISE, Arithmetic, Function, Real, mp
-from epilib._model.functions import settled as settled
+from epilib._model.functions import PRECISE, Arithmetic, Function, Real, mp, settled
 
 TIME = sp.Symbol("t")
 #: A sum this small beside its terms is zero.
