@@ -23,7 +23,7 @@ def _table(rows: Sequence[Row], last: str) -> str:
     lines = [
         "::::{list-table}",
         ":header-rows: 1",
-        ":widths: 20 62 18",
+        ":widths: 20 57 23",
         ":class: scorecard longtable",
         "",
     ]

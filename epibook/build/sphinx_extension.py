@@ -2,6 +2,7 @@
 
 import itertools
 import json
+import math
 import re
 from collections.abc import Iterator
 from pathlib import Path
@@ -14,7 +15,9 @@ from sphinx.environment import BuildEnvironment
 from sphinx.util.docutils import SphinxRole
 
 from epibook.claims.box import RECORD, as_myst, is_folded, wording
+from epilib._typeset.line_breaks import width
 
+_LINE, _PADDING, _LETTERS_IN_AN_EM = 92, 3, 2  # in letters of code, on the printed page
 _WHOLE = re.compile(r"\s*\\begin\{(align|alignat|equation|gather|multline)\*?\}")
 
 
@@ -98,6 +101,31 @@ def _nothing_folded_in_print(app: Sphinx, doctree: nodes.document) -> None:
             part.parent.remove(part)
 
 
+def _printed_columns(app: Sphinx, doctree: nodes.document) -> None:
+    """In a printed table of prose, give each column room for its longest word. TeX would not."""
+    for table in doctree.findall(nodes.table) if app.builder.name == "latex" else ():
+        columns = list(zip(*(map(_words, row) for row in table.findall(nodes.row)), strict=False))
+        least = [_PADDING + max(max(cell, default=0) for cell in cells) for cells in columns]
+        wanted = [_PADDING + max(sum(cell) + len(cell) for cell in cells) for cells in columns]
+        if "colwidths-given" in table["classes"] or not sum(least) < _LINE < sum(wanted):
+            continue
+        share = (_LINE - sum(least)) / (sum(wanted) - sum(least))
+        table["classes"] = ["colwidths-given", *set(table["classes"]) - {"colwidths-auto"}]
+        for column, low, high in zip(table.findall(nodes.colspec), least, wanted, strict=True):
+            column["colwidth"] = round(low + share * (high - low))
+
+
+def _words(cell: nodes.Node) -> list[int]:
+    """Give the length of each piece of a cell that cannot be broken, in letters of code."""
+    lengths = []
+    for text in cell.findall(nodes.Text):
+        if isinstance(text.parent, nodes.math):
+            lengths.append(math.ceil(_LETTERS_IN_AN_EM * width(text.astext())))
+        else:
+            lengths += map(len, text.astext().split())
+    return lengths
+
+
 def _printed_parts(app: Sphinx, doctree: nodes.document) -> None:
     """In print, start a part at each caption of the contents, outside the front page's sections."""
     if app.builder.name != "latex" or app.env.docname != app.config.root_doc:
@@ -121,6 +149,7 @@ def setup(app: Sphinx) -> dict[str, Any]:
     app.connect("source-read", _claim_boxes)
     app.connect("doctree-read", _tagged_equations)
     app.connect("doctree-read", _nothing_folded_in_print)
+    app.connect("doctree-read", _printed_columns)
     app.connect("doctree-read", _printed_parts, priority=900)
     app.connect("doctree-read", _note_targets, priority=900)
     app.connect("env-get-updated", _pages_with_old_links, priority=900)

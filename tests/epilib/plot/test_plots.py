@@ -10,7 +10,8 @@ import pytest
 from matplotlib.figure import Figure
 
 import epilib
-from epilib._plot.style import colour, line_styles, use_style
+from epilib._plot.style import colour, line_styles
+from epilib.book import use_style
 
 SIS = epilib.Model(
     "S' = -beta*S*I + gamma*I\nI' = beta*S*I - gamma*I",
