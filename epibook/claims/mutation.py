@@ -153,6 +153,8 @@ def _altered_rates(model: Model) -> Iterator[list[sp.Expr]]:
     rates, factors = list(model.written), (sp.Rational(k, 10) for k in itertools.count(11))
     scaled = {symbol: symbol * next(factors) for symbol in model.values}
     yield [rate.xreplace(scaled) for rate in model.rhs]
+    opposite = {symbol: value**2 / symbol for symbol, value in model.values.items() if value}
+    yield [rate.xreplace(opposite) for rate in rates]  # each parameter acts the other way
     terms = [rate.as_ordered_terms() for rate in rates]
     yield [sp.Add(*(term * next(factors) for term in own)) for own in terms]
     yield [-rate for rate in rates]
