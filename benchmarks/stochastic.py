@@ -36,10 +36,11 @@ def with_gillespy2() -> Callable[[], np.ndarray]:
     os.environ["PATH"] = sysconfig.get_path("scripts") + os.pathsep + os.environ["PATH"]  # scons
     model = gillespy2.Model()
     model.add_species([gillespy2.Species(name, count) for name, count in START.items()])
+    model.add_parameter([gillespy2.Parameter("b", BETA / PEOPLE), gillespy2.Parameter("g", GAMMA)])
     model.add_reaction(
         [
-            gillespy2.Reaction("infect", {"S": 1, "I": 1}, {"I": 2}, rate=BETA / PEOPLE),
-            gillespy2.Reaction("recover", {"I": 1}, {"R": 1}, rate=GAMMA),
+            gillespy2.Reaction("infect", {"S": 1, "I": 1}, {"I": 2}, rate="b"),
+            gillespy2.Reaction("recover", {"I": 1}, {"R": 1}, rate="g"),
         ]
     )
     model.timespan(np.arange(DAYS + 1.0))
