@@ -11,6 +11,14 @@ from pathlib import Path
 from epibook.output import read_tree
 from epilib._model.errors import ModelError, SolverError
 
+# The collector would search Sphinx's large trees again and again, and find little.
+_JUPYTER_BOOK = """
+import gc
+from jupyter_book.cli.main import main
+gc.set_threshold(200_000)
+main()
+"""
+
 
 def _stage(folder: Path, files: Mapping[str, bytes], fingerprint: str) -> None:
     """Put `files` in ``folder/source``, leaving unchanged ones alone so that Sphinx skips them.
@@ -51,7 +59,7 @@ def render(
 ) -> Path:
     """Render `files`, working in `folder`, which is ours alone. Return the folder of the result."""
     _stage(folder, files, fingerprint)
-    jupyter_book = [sys.executable, "-c", "from jupyter_book.cli.main import main; main()"]
+    jupyter_book = [sys.executable, "-c", _JUPYTER_BOOK]
     options = ["--path-output", ".", "--builder", builder, "-q", "-W", "-n", "--keep-going"]
     done = _run([*jupyter_book, "build", "source", *options], folder)
     if done.returncode:

@@ -121,7 +121,7 @@ def _words(cell: nodes.Node) -> list[int]:
     for text in cell.findall(nodes.Text):
         if isinstance(text.parent, nodes.math):
             lengths.append(math.ceil(_LETTERS_IN_AN_EM * width(text.astext())))
-        elif {"doc", "std-doc"} & set(text.parent["classes"]):  # a page's path, which stands for its title here
+        elif {"doc", "std-doc"} & set(text.parent["classes"]):  # a path, later a title
             lengths += map(len, re.split(r"[\s/_]", text.astext()))
         else:
             lengths += map(len, text.astext().split())

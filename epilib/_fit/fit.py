@@ -9,9 +9,9 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
+import scipy
 import sympy as sp
 from numpy.typing import ArrayLike
-from scipy import stats
 
 from epilib._fit.data import read_data
 from epilib._fit.likelihood import LIKELIHOODS, Likelihood
@@ -301,7 +301,10 @@ def _doubts(search: Search, known: Uncertainty, estimates: Mapping[str, Estimate
             "estimate, so the interval is only rough."
         )
     misfit = float(np.sum(known.pearson**2))
-    if search.likelihood.name == "poisson" and stats.chi2.sf(misfit, known.freedom) < _UNLIKELY:
+    if (
+        search.likelihood.name == "poisson"
+        and scipy.stats.chi2.sf(misfit, known.freedom) < _UNLIKELY
+    ):
         doubts.append(
             f"The counts vary about the curve {misfit / known.freedom:.3g} times as much as "
             "Poisson counts would, so the intervals are too narrow. Try the negative binomial."

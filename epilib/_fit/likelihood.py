@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy import optimize, special, stats
+import scipy
 
 from epilib._solvers.trajectory import Floats
 
@@ -29,7 +29,7 @@ class Likelihood(NamedTuple):
         excess = y - mean
         if self.size < math.inf:
             excess = (y + self.size) * np.log1p(excess / (mean + self.size))
-        half = special.xlogy(y, y) - special.xlogy(y, mean) - excess
+        half = scipy.special.xlogy(y, y) - scipy.special.xlogy(y, mean) - excess
         return np.sign(y - mean) * np.sqrt(2 * np.maximum(half, 0))
 
     def variance(self, mean: Floats) -> Floats:
@@ -42,17 +42,19 @@ class Likelihood(NamedTuple):
         """Give the logarithm of the likelihood, with the best variance for normal errors."""
         if self.name == "normal":
             spread = math.sqrt(np.mean((y - mean) ** 2)) or _SMALLEST_MEAN
-            return float(stats.norm.logpdf(y, mean, spread).sum())
+            return float(scipy.stats.norm.logpdf(y, mean, spread).sum())
         mean = np.maximum(mean, _SMALLEST_MEAN)
         if self.size == math.inf:
-            return float(stats.poisson.logpmf(y, mean).sum())
+            return float(scipy.stats.poisson.logpmf(y, mean).sum())
         k = self.size
-        ways = -special.betaln(k, y + 1) - np.log(k + y)
-        return float((ways - k * np.log1p(mean / k) + special.xlogy(y, mean / (mean + k))).sum())
+        ways = -scipy.special.betaln(k, y + 1) - np.log(k + y)
+        return float(
+            (ways - k * np.log1p(mean / k) + scipy.special.xlogy(y, mean / (mean + k))).sum()
+        )
 
     def with_best_size(self, y: Floats, mean: Floats) -> "Likelihood":
         """Choose the size of the negative binomial that fits best about these means."""
-        best = optimize.minimize_scalar(
+        best = scipy.optimize.minimize_scalar(
             lambda x: -self._replace(size=math.exp(x)).log(y, mean),
             bounds=np.log([_SMALLEST_SIZE, LARGEST_SIZE]),
         )

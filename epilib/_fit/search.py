@@ -5,7 +5,7 @@ import math
 from collections.abc import Callable, Mapping
 
 import numpy as np
-from scipy import optimize, stats
+import scipy
 
 from epilib._fit.likelihood import Likelihood
 from epilib._fit.observed import Observed
@@ -84,7 +84,7 @@ class Search:
         """Go downhill. The optimiser sees the start as all ones, which sizes its steps."""
         # A ValueError means that the model cannot be solved next to this point.
         with contextlib.suppress(ValueError), np.errstate(all="ignore"):
-            found = optimize.least_squares(
+            found = scipy.optimize.least_squares(
                 lambda change: self._residuals(x + change - 1),
                 np.ones(len(x)),
                 bounds=self.box - x + 1,
@@ -99,7 +99,7 @@ class Search:
     def run(self) -> None:
         """Descend from the given start and from the best of some others, and keep the lowest."""
         start, count = self.x, len(self.x)
-        shifts = 2 * stats.qmc.Halton(count, scramble=False).random(_SAMPLES * count) - 1
+        shifts = 2 * scipy.stats.qmc.Halton(count, scramble=False).random(_SAMPLES * count) - 1
         others = sorted(np.clip(self.x + _SCATTER * shifts * self.is_log, *self.box), key=self.cost)
         self.x = self._descend(self.x)
         for x in map(self._descend, others[:_RESTARTS]):
@@ -142,7 +142,9 @@ class Uncertainty:
         self.freedom = len(y) - int(seen.sum())
         is_normal = search.likelihood.name == "normal"
         scale = np.linalg.norm(self.pearson) / math.sqrt(self.freedom) if is_normal else 1.0
-        self.quantile = stats.t.ppf(0.975, self.freedom) if is_normal else stats.norm.ppf(0.975)
+        self.quantile = (
+            scipy.stats.t.ppf(0.975, self.freedom) if is_normal else scipy.stats.norm.ppf(0.975)
+        )
         self._root, self._unseen = scale * right[seen] / sizes[seen, None], right[~seen]
         # The next Gauss-Newton step, in standard errors. An exact fit has only rounding left.
         step = np.linalg.norm(left[:, seen].T @ self.pearson)
