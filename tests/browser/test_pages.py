@@ -137,3 +137,13 @@ def test_every_scorecard_row_has_its_place():
     rows = json.loads(text(HTML.parent / "scorecard.json"))
     assert rows
     assert [row["id"] for row in rows if row["anchor"] not in anchors(HTML / row["page"])] == []
+
+
+def test_a_link_to_a_folded_check_shows_it(page):
+    rows = json.loads(text(HTML.parent / "scorecard.json"))
+    page.goto((HTML / rows[0]["page"]).as_uri())
+    anchor = page.locator("div.claims div.claim").first.get_attribute("id")
+    assert not page.locator(f"#{anchor}").is_visible()
+    page.goto("about:blank")
+    page.goto(f"{(HTML / rows[0]['page']).as_uri()}#{anchor}")
+    page.locator(f"#{anchor}").wait_for(state="visible", timeout=10_000)
