@@ -4,6 +4,7 @@ import warnings
 import numpy as np
 import pytest
 import scipy
+from scipy.integrate import trapezoid
 
 import epilib
 from epilib.book import Paper
@@ -32,7 +33,7 @@ def by_quadrature(start, until, dt, model=MODEL):
     def rates(n):
         S, V, E, I, R = y[n]
         integrand = weight[: n + 1] * y[n::-1, 0]
-        new, old = (np.trapezoid(x, dx=dt) for x in (integrand[: wait + 1], integrand[wait:]))
+        new, old = (trapezoid(x, dx=dt) for x in (integrand[: wait + 1], integrand[wait:]))
         failed = q * I * (b2 * new + (1 - v) * b3 * old)
         return np.array(
             [
