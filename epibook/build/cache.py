@@ -15,6 +15,7 @@ from nbformat import NotebookNode
 
 import epilib
 from epibook.notebook.execute import execute, normalise
+from epibook.notebook.kernels import Server
 from epibook.sources import PACKAGE
 
 _PACKAGES = (Path(epilib.__file__).parent, PACKAGE)
@@ -51,6 +52,7 @@ class Cache:
 
     folder: Path
     fingerprint: str
+    server: Server | None = None
 
     def run(self, page: str, notebook: NotebookNode, keep_outputs: bool = True) -> Run:
         """Run `notebook` if need be, and fill in its outputs if they are to be kept."""
@@ -69,7 +71,8 @@ class Cache:
             cached = False
         if not cached:
             start = time.perf_counter()
-            done = [cell for cell in execute(notebook).cells if cell.cell_type == "code"]
+            ran = execute(notebook, server=self.server)
+            done = [cell for cell in ran.cells if cell.cell_type == "code"]
             cells: list[Any] = [
                 [cell.execution_count, cell.outputs if keep_outputs else []] for cell in done
             ]

@@ -1,6 +1,5 @@
 """``epilib refresh``: execute notebooks again and store them with their new outputs."""
 
-import os
 import sys
 import time
 from collections.abc import Sequence
@@ -9,15 +8,16 @@ from pathlib import Path
 
 from epibook.notebook.execute import execute, open_notebook
 from epibook.notebook.files import notebook_bytes
+from epibook.notebook.kernels import WORKERS, Server, kernel_server
 from epibook.sources import notebooks_in
 from epilib._model.errors import ModelError, SolverError
 
 
-def _refresh(path: Path) -> bool:
+def _refresh(path: Path, server: Server | None) -> bool:
     """Refresh one notebook. It is left as it was if it fails, or is edited while it runs."""
     before, start = path.read_bytes(), time.perf_counter()
     try:
-        after = notebook_bytes(execute(open_notebook(path)))
+        after = notebook_bytes(execute(open_notebook(path), server=server))
         if path.read_bytes() != before:
             raise SolverError("it was edited while it ran, so the outputs are not stored")
     except SolverError as error:
@@ -42,5 +42,6 @@ def refresh(paths: Sequence[Path]) -> int:
         notebooks += found
     for path in notebooks:
         open_notebook(path)  # refuse a wrong name before anything runs
-    with ThreadPoolExecutor(min(os.cpu_count() or 1, 8)) as pool:
-        return 0 if all(list(pool.map(_refresh, dict.fromkeys(notebooks)))) else 1
+    with kernel_server() as server, ThreadPoolExecutor(WORKERS) as pool:
+        done = list(pool.map(lambda path: _refresh(path, server), dict.fromkeys(notebooks)))
+    return 0 if all(done) else 1

@@ -14,8 +14,8 @@ from epilib._model.errors import ModelError, SolverError
 # The collector would search Sphinx's large trees again and again, and find little.
 _JUPYTER_BOOK = """
 import gc
-from jupyter_book.cli.main import main
 gc.set_threshold(200_000)
+from jupyter_book.cli.main import main
 main()
 """
 

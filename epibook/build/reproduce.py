@@ -2,7 +2,6 @@
 
 import fnmatch
 import json
-import os
 import sys
 import tempfile
 from collections import Counter
@@ -21,6 +20,7 @@ from epibook.claims.entries import PAPERS
 from epibook.classroom.copies import write_student_copies
 from epibook.notebook.execute import open_notebook
 from epibook.notebook.files import notebook_bytes
+from epibook.notebook.kernels import WORKERS, kernel_server
 from epibook.output import Output, read_tree
 from epibook.sbml import write_sbml
 from epibook.sources import book_root, notebooks_in
@@ -61,7 +61,7 @@ def _run_all(
     """Run the notebooks side by side, and return the chapters. Instructor outputs are not kept."""
     notebooks = {page: open_notebook(root / f"{page}.ipynb") for page in chapters + assignments}
     runs, failed = {}, []
-    pool = ThreadPoolExecutor(min(os.cpu_count() or 1, 8))
+    pool = ThreadPoolExecutor(WORKERS)
     try:
         jobs = {pool.submit(cache.run, p, nb, p in chapters): p for p, nb in notebooks.items()}
         for position, job in enumerate(as_completed(jobs), 1):
@@ -105,8 +105,9 @@ def _encoded(texts: Mapping[str, str]) -> dict[str, bytes]:
 def _build(output: Output, root: Path, papers: Path, pdf: bool) -> None:
     claims = all_claims(papers)
     chapters, assignments = _notebook_pages(root)
-    cache = Cache(output.private / "outputs", fingerprint(papers))
-    runs = _run_all(root, chapters, assignments, cache)
+    with kernel_server() as server:
+        cache = Cache(output.private / "outputs", fingerprint(papers), server)
+        runs = _run_all(root, chapters, assignments, cache)
     rows, faults = gather(claims, {page: run.notebook for page, run in runs.items()})
     if faults:
         raise SolverError("\n  ".join(["the scorecard is not complete:", *faults]))

@@ -15,9 +15,10 @@ from sphinx.environment import BuildEnvironment
 from sphinx.util.docutils import SphinxRole
 
 from epibook.claims.box import RECORD, as_myst, is_folded, wording
+from epibook.notebook.kernels import WORKERS
 from epilib._typeset.line_breaks import width
 
-_LINE, _PADDING, _LETTERS_IN_AN_EM = 92, 3, 2  # in letters of code, on the printed page
+_LINE, _PADDING, _LETTERS_IN_AN_EM = 92, 4, 2  # in letters of code, on the printed page
 _WHOLE = re.compile(r"\s*\\begin\{(align|alignat|equation|gather|multline)\*?\}")
 
 
@@ -144,6 +145,11 @@ def _printed_parts(app: Sphinx, doctree: nodes.document) -> None:
             toctree.parent.insert(toctree.parent.index(toctree), part)
 
 
+def _write_side_by_side(app: Sphinx, env: BuildEnvironment) -> None:
+    """Write the pages in several processes. One extension does not let Sphinx read them so."""
+    app.parallel = WORKERS + 1  # Sphinx counts its own process, which only hands the pages out
+
+
 def setup(app: Sphinx) -> dict[str, Any]:
     """Register the extension."""
     app.set_html_assets_policy("always")  # a title in the side bar may hold mathematics
@@ -154,5 +160,6 @@ def setup(app: Sphinx) -> dict[str, Any]:
     app.connect("doctree-read", _printed_columns)
     app.connect("doctree-read", _printed_parts, priority=900)
     app.connect("doctree-read", _note_targets, priority=900)
+    app.connect("env-updated", _write_side_by_side)
     app.connect("env-get-updated", _pages_with_old_links, priority=900)
     return {"parallel_read_safe": True, "parallel_write_safe": True}

@@ -3,7 +3,6 @@
 import copy
 import hashlib
 import logging
-import os
 import re
 import tempfile
 from collections.abc import Mapping
@@ -12,11 +11,10 @@ from typing import Any
 
 import nbformat
 import papermill
-from jupyter_client.kernelspec import KernelSpecManager
-from jupyter_client.manager import AsyncKernelManager
 from nbformat import NotebookNode
 
 from epibook.notebook.files import KERNEL, read_notebook
+from epibook.notebook.kernels import Server, kernel_manager
 from epilib._model.errors import SolverError
 
 _LANGUAGE = {"file_extension": ".py", "name": "python", "pygments_lexer": "ipython3"}
@@ -24,8 +22,6 @@ _TRANSIENT = {
     *("ExecuteTime", "collapsed", "execution", "jupytext", "lines_to_next_cell", "papermill"),
     *("scrolled", "trusted", "vscode", "widgets"),
 }
-# Notebooks run side by side, and their matrices are small: more threads only compete.
-_ENVIRONMENT = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1", "PYTHONHASHSEED": "0"}
 
 
 def open_notebook(path: Path) -> NotebookNode:
@@ -74,26 +70,13 @@ def _join_streams(outputs: list[NotebookNode]) -> list[NotebookNode]:
     return joined
 
 
-def _kernel_manager(folder: Path, settings: Path) -> type[AsyncKernelManager]:
-    """Return a manager whose kernel is this interpreter, whatever the user has registered."""
-
-    class Manager(AsyncKernelManager):
-        async def start_kernel(self, **options: Any) -> None:  # type: ignore[override]
-            environment = {**os.environ, **_ENVIRONMENT, "IPYTHONDIR": str(settings)}
-            environment.pop("MPLBACKEND", None)
-            self.kernel_spec_manager = KernelSpecManager(kernel_dirs=[])
-            options["extra_arguments"] = ["--HistoryManager.enabled=False", "--log-level=ERROR"]
-            await super().start_kernel(**options | {"cwd": str(folder), "env": environment})
-
-    return Manager
-
-
 def execute(
     notebook: NotebookNode,
     parameters: Mapping[str, Any] | None = None,
     *,
     folder: Path | None = None,
     timeout: int = 600,
+    server: Server | None = None,
 ) -> NotebookNode:
     """Return an executed, normalised copy of `notebook`. Several threads may call this at once.
 
@@ -107,6 +90,8 @@ def execute(
         The working folder. By default it is a new, empty one.
     timeout : int
         Seconds allowed for each cell.
+    server : Server, optional
+        The process from which to fork the kernel. By default it starts afresh.
 
     Raises
     ------
@@ -125,8 +110,8 @@ def execute(
                 request_save_on_cell_execute=False,
                 execution_timeout=timeout,
                 shutdown_kernel="immediate",  # a graceful exit costs a second a notebook
-                kernel_manager_class=_kernel_manager(
-                    folder or Path(scratch), Path(scratch, ".ipython")
+                kernel_manager_class=kernel_manager(
+                    folder or Path(scratch), Path(scratch, ".ipython"), server
                 ),
             )
         except papermill.PapermillExecutionError as error:
