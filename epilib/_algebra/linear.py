@@ -9,8 +9,8 @@ from sympy.solvers.solveset import NonlinearError
 
 from epilib._algebra.precise import Evaluator, Point, mp
 
-_FARTHEST = 1e3  # how far an unbounded continuum is followed, in units of its largest constant
-_TIGHT = 1e-12  # and in those units, a state that is zero all over it
+_FARTHEST = 1e3  # how far an unbounded continuum is followed, in units of its nearest point
+_TIGHT = 1e-12  # a state, as a share of its largest term, that is zero all over it
 
 
 def solve_linear(
@@ -35,16 +35,23 @@ def nonnegative_part(solution: dict[sp.Symbol, sp.Expr]) -> tuple[Point, int] | 
         return (point, 0) if all(value >= 0 for value in point.values()) else None
     slopes, levels = sp.linear_eq_to_matrix(list(solution.values()), free)
     slopes, levels = np.array(slopes, dtype=float), -np.array(levels, dtype=float).ravel()
-    scale = np.abs(levels).max() or 1.0
+    # The programmes are solved in floats, so each unknown and each row gets a unit of its own.
+    reach = np.divide(levels[:, None], slopes, out=np.zeros_like(slopes), where=slopes != 0)
+    units = np.abs(reach).max(axis=0)
+    units[units == 0] = np.abs(levels).max() or 1
+    rows = np.column_stack([slopes * units, levels])
+    rows = rows[rows.any(axis=1)]
+    rows /= np.abs(rows).max(axis=1, keepdims=True)
+    slopes, levels = rows[:, :-1], rows[:, -1]
+    nearest = scipy.optimize.linprog(np.ones(len(free)), -slopes, levels)
+    if not nearest.success:
+        return None
     # Maximise each state in turn; the mean of those points is positive wherever a state can be.
-    corners = []
-    for row in slopes[np.abs(slopes).sum(axis=1) > 0]:
-        best = scipy.optimize.linprog(-row, -slopes, levels / scale, bounds=(0, _FARTHEST))
-        if not best.success:
-            return None
-        corners.append(best.x)
+    bounds = 0, _FARTHEST * max(1, *nearest.x)
+    varying = slopes[slopes.any(axis=1)]
+    corners = [scipy.optimize.linprog(-row, -slopes, levels, bounds=bounds).x for row in varying]
     centre = np.mean(corners, axis=0)
-    tight = np.abs(slopes @ centre + levels / scale) < _TIGHT
+    tight = np.abs(slopes @ centre + levels) < _TIGHT
     fixed = int(np.linalg.matrix_rank(slopes[tight])) if tight.any() else 0
-    value = Evaluator(dict(zip(free, centre * scale, strict=True)))
+    value = Evaluator(dict(zip(free, centre * units, strict=True)))
     return {x: max(value(expr), mp.zero) for x, expr in solution.items()}, len(free) - fixed

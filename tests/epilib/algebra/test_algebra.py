@@ -113,3 +113,17 @@ def test_a_real_spectrum_may_come_as_complex_numbers(monkeypatch):
     with warnings.catch_warnings(action="error"):
         assert epilib.bifurcation(sis, "b", 0.5, 3).critical_value == pytest.approx(1)
         assert epilib.characteristic_roots(sis, {"I": 0.5}).roots == pytest.approx([-1])
+
+
+@pytest.mark.parametrize("unit", [sp.Integer(10) ** k for k in (-13, -4, 0, 4, 13)])
+def test_a_continuum_of_linear_equations_is_found_in_any_units(unit):
+    def dimensions(*equations):
+        found = solutions.nonnegative_solutions(equations, [x, y, z]).found
+        assert all(min(one.point.values()) >= 0 for one in found)
+        return [one.dimension for one in found]
+
+    assert dimensions(x - y / unit + 1, z) == [1]  # from y = unit outwards
+    assert dimensions(x + y / unit - 1, z) == [1]  # from y = 0 to y = unit
+    assert dimensions(x + y / unit + z - 1) == [2]
+    assert dimensions(x + y / unit, z - 1) == [0]
+    assert dimensions(x + y / unit + 1, z) == []
