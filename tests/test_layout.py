@@ -4,6 +4,7 @@ import ast
 import doctest
 import inspect
 import re
+from collections import Counter
 from pathlib import Path
 
 import pytest
@@ -36,6 +37,16 @@ def test_imports_point_to_earlier_folders():
             ours = [name for name in imported(path) if name.startswith(("epilib", "epibook"))]
             backward |= {(path.name, name) for name in ours if not name.startswith(allowed)}
     assert backward == {("drawable.py", "epilib._plot.plots.draw")}
+
+
+def test_a_name_that_other_files_can_import_has_one_meaning():
+    defined = Counter(
+        node.name
+        for path in PACKAGE.rglob("*.py")
+        for node in ast.parse(path.read_text(encoding="utf-8")).body
+        if isinstance(node, ast.ClassDef | ast.FunctionDef) and not node.name.startswith("_")
+    )
+    assert [name for name, count in defined.items() if count > 1] == []
 
 
 @pytest.mark.parametrize("name", epilib.__all__)

@@ -7,7 +7,7 @@ import unicodedata
 from dataclasses import dataclass
 from pathlib import Path
 
-from epilib._fit.table import Table, key, read_table
+from epilib._fit.table import Sheet, key, read_table
 from epilib._model.errors import ModelError
 from epilib._model.names import at
 from epilib._model.text import excerpt
@@ -76,7 +76,7 @@ def _columns(cells: list[str]) -> dict[str, int]:
     return found
 
 
-def _students(table: Table) -> list[Student]:
+def _students(table: Sheet) -> list[Student]:
     columns = _columns(table.headings)
     students: list[Student] = []
     lines: dict[str, int] = {}

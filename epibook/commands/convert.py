@@ -65,7 +65,7 @@ def _value(value: Any) -> str:
     import sympy
 
     from epilib._model.printer import as_input
-    from epilib._model.sbml_math import number
+    from epilib._model.sbml_math import literal
 
     if isinstance(value, Mapping):
         return f"{{{', '.join(_entries(value))}}}"
@@ -73,7 +73,7 @@ def _value(value: Any) -> str:
         return f"[{', '.join(map(_value, value))}]"
     text = str(value)
     if isinstance(value, sympy.Expr):
-        decimal = number(float(value)).text
+        decimal = literal(float(value)).text
         text = decimal if sympy.Rational(decimal) == value else as_input(value, ["pi"])
     if re.fullmatch(r"-?(0|[1-9]\d*)(\.\d+)?(e[-+]?\d+)?", text):
         return text

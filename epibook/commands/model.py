@@ -181,7 +181,7 @@ def _simulate(args: argparse.Namespace) -> int:
 
 def _report(args: argparse.Namespace) -> int:
     from epibook.report.derivation import Derivation
-    from epilib._solvers.problem import positive
+    from epilib._model.settings import positive
 
     out = args.out or (None if args.latex else Path(f"{Path(args.file).stem}-report"))
     if out:

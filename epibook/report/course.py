@@ -16,7 +16,7 @@ from epilib._model.model import Model
 from epilib._model.numeric import jacobian
 from epilib._r0.reproduction_number import ReproductionNumber
 from epilib._solvers.problem import output_times
-from epilib._solvers.simulate import solve
+from epilib._solvers.simulate import integrate
 from epilib._solvers.trajectory import Trajectory
 from epilib._structure.renewal import renewal
 from epilib._structure.system import system_of
@@ -136,7 +136,7 @@ def simulation(model: Model, until: float) -> tuple[list[Block], Trajectory | No
         return [say(prose, *missing)], None
     moments = np.linspace(0, until, _MOMENTS)
     try:
-        run, _ = solve(model, np.union1d(output_times(until, None, None), moments))
+        run, _ = integrate(model, np.union1d(output_times(until, None, None), moments))
     except (ModelError, SolverError) as error:
         return [f"No solution is given: {str(error).rstrip('.')}."], None
     if len(model.names) > LONGEST_LIST:

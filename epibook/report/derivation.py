@@ -11,9 +11,9 @@ from epilib._analyze import Analysis
 from epilib._model.errors import ModelError, SolverError
 from epilib._model.model import Model
 from epilib._model.names import not_among
+from epilib._model.settings import positive
 from epilib._plot.flow_diagram import flow_diagram
 from epilib._r0.critical_value import check_range, parameter_of
-from epilib._solvers.problem import positive
 from epilib._typeset.shown import Block, Heading
 
 _MOST_BOXES, _MOST_BARS = 12, 60  # in a figure that can still be read

@@ -14,7 +14,7 @@ from epilib._algebra.precise import NEGLIGIBLE, Real, mp
 from epilib._algebra.ring import Poly, Ring, by_power, is_definite, unknowns_in, words
 from epilib._algebra.roots import positive_roots
 
-Solution = dict[int, Real]
+Values = dict[int, Real]
 _LARGEST_DIVISOR = 60  # terms; a longer one costs more to carry along than it ever divides out
 _CANCELLED = NEGLIGIBLE**1.5  # stricter than the final check, since a false zero loses a solution
 
@@ -23,7 +23,7 @@ class UnderdeterminedError(Exception):
     """The equations leave an unknown open, so there may be a continuum of solutions."""
 
 
-class Step(NamedTuple):
+class Stage(NamedTuple):
     """The equations that give one unknown, once those of the earlier steps are known."""
 
     unknown: int
@@ -53,7 +53,7 @@ class Elimination:
     def __init__(self, ring: Ring, last: int | None = None) -> None:
         self.ring, self.last = ring, last
 
-    def cases(self, equations: Sequence[Poly], unknowns: Collection[int]) -> Iterator[list[Step]]:
+    def cases(self, equations: Sequence[Poly], unknowns: Collection[int]) -> Iterator[list[Stage]]:
         """Yield the steps for each case; first that in which no divisor vanishes."""
         system = self._factored(equations)
         positive = frozenset(f for equation in system for f in equation if is_definite(f.poly))
@@ -73,7 +73,7 @@ class Elimination:
 
     def _cases(
         self, system: list[_Equation], unknowns: frozenset[int], nonzero: frozenset[_Factor]
-    ) -> Iterator[list[Step]]:
+    ) -> Iterator[list[Stage]]:
         self.ring.work.add(300 * (len(system) + 1))
         system = [
             tuple(f for f in equation if f.unknowns & unknowns and f not in nonzero)
@@ -83,11 +83,11 @@ class Elimination:
             return
         present = unknowns & set().union(*(f.unknowns for equation in system for f in equation))
         if len(present) <= 1:
-            steps = [Step(unknown, []) for unknown in sorted(unknowns - present)]
+            steps = [Stage(unknown, []) for unknown in sorted(unknowns - present)]
             if not system:
                 yield steps
             elif common := [f.poly for f in system[0] if all(f in other for other in system)]:
-                yield [Step(min(present), [self.ring.times(*common)]), *steps]
+                yield [Stage(min(present), [self.ring.times(*common)]), *steps]
         elif product := next((equation for equation in system if len(equation) > 1), None):
             for k, factor in enumerate(product):
                 case = [(factor,) if equation is product else equation for equation in system]
@@ -98,7 +98,7 @@ class Elimination:
 
     def _eliminate(
         self, system: list[_Factor], unknowns: frozenset[int], nonzero: frozenset[_Factor]
-    ) -> Iterator[list[Step]]:
+    ) -> Iterator[list[Stage]]:
         self.ring.work.add(100 * sum(len(factor.unknowns) for factor in system))
         pivot, unknown = _best_pivot(system, unknowns - {self.last})
         others = [factor for factor in system if factor is not pivot]
@@ -107,14 +107,14 @@ class Elimination:
         divisors = {f for f in nonzero if unknown not in f.unknowns}
         parts = by_power(pivot.poly, unknown)
         if len(parts) == 2:
-            step = Step(unknown, [pivot.poly])
+            step = Stage(unknown, [pivot.poly])
             root = unknown, -parts[0], parts[1]
             made = [self.ring.substitute(poly, *root) for poly in holding]
             short = [f.poly for f in nonzero - divisors if len(f.poly) <= _LARGEST_DIVISOR]
             more = [*parts, *(self.ring.substitute(poly, *root) for poly in short)]
             divisors.update(*self._factored(more))
         else:
-            step, more = Step(unknown, [pivot.poly, *holding], [f.poly for f in nonzero]), []
+            step, more = Stage(unknown, [pivot.poly, *holding], [f.poly for f in nonzero]), []
             made = [self._resultant(pivot.poly, poly, unknown) for poly in holding]
         if all(more):
             rest = kept + self._equations(made)
@@ -154,16 +154,16 @@ def _best_pivot(system: Sequence[_Factor], unknowns: Collection[int]) -> tuple[_
 
 def positive_solutions(
     ring: Ring, equations: Sequence[Poly], unknowns: Collection[int]
-) -> Iterator[Solution]:
+) -> Iterator[Values]:
     """Yield every solution with all unknowns positive, and perhaps some points that are none."""
     for steps in Elimination(ring).cases(equations, unknowns):
-        points: list[Solution] = [{}]
+        points: list[Values] = [{}]
         for step in steps:
             points = [p | {step.unknown: root} for p in points for root in _lift(ring, step, p)]
         yield from points
 
 
-def _lift(ring: Ring, step: Step, point: Solution) -> list[Real]:
+def _lift(ring: Ring, step: Stage, point: Values) -> list[Real]:
     """Find the values of one more unknown that satisfy its equations at a partial solution."""
     for poly in step.equations:
         parts = by_power(poly, step.unknown)
@@ -190,7 +190,7 @@ def _lift(ring: Ring, step: Step, point: Solution) -> list[Real]:
     ]
 
 
-def _value(ring: Ring, poly: Poly, point: Solution) -> Real:
+def _value(ring: Ring, poly: Poly, point: Values) -> Real:
     """Evaluate, giving exactly zero when the terms cancel."""
     held = unknowns_in(poly)
     ring.work.add(50 * len(poly) * (1 + len(held)))  # mpmath is that much slower than FLINT

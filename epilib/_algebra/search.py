@@ -17,8 +17,12 @@ from epilib._model.numeric import compile_function, jacobian
 
 _STARTS = 60
 _FEWEST_STARTS = 4
-_STEPS = 80
-_STRIDES = 7
+_WORK_IF_FOUND, _WORK_IF_NOT = 0.15, 0.5  # of a face's share, after which no more starts are made
+_SCATTERS = (0, 1, 3, 6, 12)  # of each logarithm about the guess, taken in turn
+_SHIFTS = (-9, 3)  # of all the logarithms together; a guess is more often too large
+_STEPS, _POLISHES = 80, 12
+_SHORTENINGS, _DESCENT = 5, 0.999  # a step is cut to a third until the error falls to this share
+_STRIDES, _FIRST_STRIDE = 7, 3  # along a plateau, each longer than the last
 _LONGEST_STEP, _LAST_STEP = 5, 1e-3  # in logarithms
 _SOLVED = 1e-12  # the residual that rounding leaves, in logarithms
 _SAME = 1e-6  # the distance within which two starts have found one solution, even a double one
@@ -88,11 +92,11 @@ def search(
     found: list[Array] = []
     for attempt in range(_STARTS):
         # A large model gets only a few starts, or some more if none has worked.
-        share = (0.15 if found else 0.5) * work.limit / faces
+        share = (_WORK_IF_FOUND if found else _WORK_IF_NOT) * work.limit / faces
         if attempt >= _FEWEST_STARTS and work.done - before > share:
             return
-        scatter = (0, 1, 3, 6, 12)[attempt % 5] * random.normal(size=len(centre))
-        start = centre + scatter + random.uniform(-9, 3) * bool(attempt)
+        scatter = _SCATTERS[attempt % len(_SCATTERS)] * random.normal(size=len(centre))
+        start = centre + scatter + random.uniform(*_SHIFTS) * bool(attempt)
         with np.errstate(all="ignore"):
             logs = _descend(balance, start, upward=attempt % 3 < 2)
         if logs is not None and all(np.abs(logs - other).max() > _SAME for other in found):
@@ -116,16 +120,16 @@ def _descend(balance: Balance, logs: Array, upward: bool) -> Array | None:
         if error < _SOLVED and length < _LAST_STEP:
             return np.asarray(logs + step)
         step *= min(1, _LONGEST_STEP / length) if length else 0
-        for _ in range(5):
+        for _ in range(_SHORTENINGS):
             trial = balance(logs + step)
-            if np.linalg.norm(trial[0]) < 0.999 * error:
+            if np.linalg.norm(trial[0]) < _DESCENT * error:
                 break
             step /= 3
         else:
             if (strides := strides + 1) > _STRIDES:
                 return None
             flat = np.linalg.svd(slopes)[2][-1]
-            step = flat / max(flat, key=abs) * 3 * strides * (1 if upward else -1)
+            step = flat / max(flat, key=abs) * _FIRST_STRIDE * strides * (1 if upward else -1)
             trial = balance(logs + step)
         logs, (residual, slopes) = logs + step, trial
     return None
@@ -141,7 +145,7 @@ def polish(equations: Sequence[sp.Expr], point: Point) -> Point:
     if not np.isfinite(slopes).all():
         return point
     inverse = np.linalg.pinv(slopes, rcond=_FLAT)
-    for _ in range(12):
+    for _ in range(_POLISHES):
         step = inverse @ (list(map(Evaluator(point), equations)) / sizes).astype(float)
         if not NEGLIGIBLE**2 < np.abs(step).max(initial=0) < 0.5:
             break

@@ -1,17 +1,16 @@
 """Write a formula as briefly as the names of its recurring sums allow."""
 
-from collections.abc import Mapping
-
 import sympy as sp
 
 from epilib._algebra.ring import Poly, is_definite, ring_for, unknowns_in
+from epilib._algebra.symbolic import BySymbol
 from epilib._algebra.work import TooLargeError, Work
 
 _WORK = 4e5  # small, since one result may have dozens of formulas
 _MOST_TERMS = 200  # of one factor; no names would make more than these readable
 
 
-def shortened(expr: sp.Expr, sums: Mapping[sp.Symbol, sp.Expr]) -> sp.Expr | None:
+def shortened(expr: sp.Expr, sums: BySymbol) -> sp.Expr | None:
     """Factor an expression and put in names for sums, or give None if it is too large."""
     try:
         return _shortened(expr, sums)
@@ -19,7 +18,7 @@ def shortened(expr: sp.Expr, sums: Mapping[sp.Symbol, sp.Expr]) -> sp.Expr | Non
         return None
 
 
-def _shortened(expr: sp.Expr, sums: Mapping[sp.Symbol, sp.Expr]) -> sp.Expr:
+def _shortened(expr: sp.Expr, sums: BySymbol) -> sp.Expr:
     ring = ring_for([expr, *sums, *sums.values()], Work(_WORK))
     # Each way to trade a term of a sum for its name, as gamma = k1 - mu.
     trades = [

@@ -3,23 +3,26 @@
 from collections.abc import Collection, Iterable
 
 import sympy as sp
-from sympy.core.relational import Relational
 
 from epilib._algebra.precise import NEGLIGIBLE, Evaluator, mp
 
 
-def jumps(rates: Iterable[sp.Expr], states: Collection[sp.Symbol]) -> list[sp.Basic]:
-    """List the conditions and whole parts at which rates may jump as the states change."""
-    found = sp.Tuple(*rates).atoms(Relational, sp.floor)
-    return sorted((jump for jump in found if jump.has(*states)), key=str)
+def switches_in(exprs: Iterable[sp.Basic], moving: Collection[sp.Symbol]) -> list[sp.Basic]:
+    """List the comparisons and floors whose value depends on the symbols in `moving`."""
+    found = sp.Tuple(*exprs).atoms(sp.Rel, sp.floor)
+    return sorted((switch for switch in found if switch.has(*moving)), key=str)
 
 
-def is_at(jump: sp.Basic, value: Evaluator) -> bool:
-    """Say whether a point lies just where a jump is."""
-    if isinstance(jump, sp.floor):
-        inside = value(jump.args[0])
+def is_on_switch(rates: Iterable[sp.Expr], states: Collection[sp.Symbol], at: Evaluator) -> bool:
+    """Say whether a point lies just where a rate may jump as the states change."""
+    return any(_is_at(switch, at) for switch in switches_in(rates, states))
+
+
+def _is_at(switch: sp.Basic, value: Evaluator) -> bool:
+    if isinstance(switch, sp.floor):
+        inside = value(switch.args[0])
         return bool(abs(inside - mp.nint(inside)) <= NEGLIGIBLE * abs(inside))
-    return bool(abs(value(jump.lhs) - value(jump.rhs)) <= NEGLIGIBLE * value.size(jump.lhs))
+    return bool(abs(value(switch.lhs) - value(switch.rhs)) <= NEGLIGIBLE * value.size(switch.lhs))
 
 
 def piece_at(expr: sp.Expr, value: Evaluator) -> sp.Expr:

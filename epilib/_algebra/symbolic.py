@@ -8,11 +8,14 @@ from epilib._algebra.precise import Evaluator, rational
 from epilib._algebra.ring import by_power, ring_for
 from epilib._algebra.work import TooLargeError, Work
 
+#: An expression for each of some symbols: their rates, their values, or what to put for them.
+BySymbol = Mapping[sp.Symbol, sp.Expr]
+
 _LONGEST_FACTORED = 600  # symbols and numbers; no one would read the factors of more
 _FACTORED_WORTH = 1.2  # factors say more, and may be so much longer
 
 
-def with_values(expr: sp.Expr, values: Mapping[sp.Symbol, sp.Expr]) -> sp.Expr:
+def with_values(expr: sp.Expr, values: BySymbol) -> sp.Expr:
     """Put in values, and round irrational constants such as exp(-1/5) to 50-digit fractions."""
     expr = expr.xreplace(values)
     odd = [atom for atom in expr.atoms(sp.Function, sp.Pow, sp.NumberSymbol) if atom.is_number]
@@ -92,6 +95,14 @@ def zeros(symbols: Collection[sp.Symbol]) -> dict[sp.Symbol, sp.Expr]:
     return dict.fromkeys(symbols, sp.S.Zero)
 
 
+def staying_zero(rates: BySymbol, states: Collection[sp.Symbol]) -> dict[sp.Symbol, sp.Expr]:
+    """Map to zero the largest set of these states whose rates are zero while they are."""
+    empty = zeros(states)
+    while filled := [state for state in empty if rates[state].xreplace(empty) != 0]:
+        empty = zeros([state for state in empty if state not in filled])
+    return empty
+
+
 def first_order(expr: sp.Expr, small: Collection[sp.Symbol], value: Evaluator) -> sp.Expr:
     """Drop powers that do not touch the slope where `small` are zero, as in ``I/(1 + I^n)``.
 
@@ -114,7 +125,7 @@ def first_order(expr: sp.Expr, small: Collection[sp.Symbol], value: Evaluator) -
     return drop(expr) if powers else expr
 
 
-def without_zero_powers(expr: sp.Expr, values: Mapping[sp.Symbol, sp.Expr]) -> sp.Expr:
+def without_zero_powers(expr: sp.Expr, values: BySymbol) -> sp.Expr:
     """Put in the value of an exponent where ``I^n`` has become ``0^n``."""
     held = {s for power in expr.atoms(sp.Pow) if power.base == 0 for s in power.exp.free_symbols}
     return expr.xreplace({symbol: values[symbol] for symbol in held if symbol in values})

@@ -12,7 +12,7 @@ import sympy as sp
 from epilib._algebra.precise import Array
 from epilib._algebra.solutions import EXACT_WORK, OUT_OF_REACH
 from epilib._bifurcation.centre_manifold import CentreManifold, Direction, reduction
-from epilib._bifurcation.continuation import Equations, Step, Tracer
+from epilib._bifurcation.continuation import SteadyEquations, Step, Tracer
 from epilib._equilibria.equilibria import jump_notes
 from epilib._equilibria.steady_states import Kind, all_solutions, kind_of
 from epilib._model.errors import ModelError
@@ -149,7 +149,9 @@ def bifurcation(model: Model, parameter: str, low: float, high: float) -> Bifurc
         )
     warnings = jump_notes(system)
     r0, roots, reduced = _threshold(system, symbol, low, high, warnings)
-    curves = list(_curves(system, Equations(system, symbol, low, high), symbol, roots, warnings))
+    curves = list(
+        _curves(system, SteadyEquations(system, symbol, low, high), symbol, roots, warnings)
+    )
     names = [state.name for state in system.states]
     points: list[SpecialPoint] = []
     for kind, steps in curves:
@@ -205,7 +207,7 @@ def _seeds(own: float, low: float, high: float, roots: Sequence[float]) -> list[
 
 def _curves(
     system: System,
-    equations: Equations,
+    equations: SteadyEquations,
     parameter: sp.Symbol,
     roots: Sequence[float],
     warnings: list[str],

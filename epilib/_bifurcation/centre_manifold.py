@@ -9,12 +9,12 @@ import numpy as np
 import sympy as sp
 
 from epilib._algebra.precise import Array, is_finite, mp, solve
-from epilib._algebra.switches import is_at, jumps
+from epilib._algebra.switches import is_on_switch
 from epilib._bifurcation.manifold_formulas import ManifoldFormulas, manifold_formulas
 from epilib._equilibria.notation import Named
 from epilib._model.errors import ModelError
 from epilib._model.model import Model
-from epilib._model.names import not_among
+from epilib._model.names import one_of
 from epilib._r0.critical_value import find_critical, moved, parameter_of
 from epilib._r0.disease_free_state import uninfected_spectrum
 from epilib._r0.reproduction_number import ReproductionNumber
@@ -162,15 +162,13 @@ def reduction(
             "eigenvalue with all others stable (as in an outbreak model with no renewal of "
             "susceptibles, or when two strains tie)"
         )
-    if any(is_at(jump, numbers.at) for jump in jumps(system.rates.values(), system.states)):
+    if is_on_switch(system.rates.values(), system.states, numbers.at):
         raise ModelError("a rate jumps at the disease-free state, so a and b are not defined")
     left, right = numbers.vectors
     infected = [state.name for state in system.infected]
     if normalise is None:
         unit = max(right)
-    elif str(normalise) not in infected:
-        raise not_among(str(normalise), infected, "an infected state")
-    elif not (unit := right[infected.index(str(normalise))]):
+    elif not (unit := right[infected.index(one_of(normalise, infected, "an infected state"))]):
         raise ModelError(f"{normalise} is zero in the null vector; normalise by another state")
     right = right / unit
     left = left / left.dot(right)

@@ -31,6 +31,14 @@ _BEND = 0.1  # the share of a step by which the branch may leave its tangent
 _AT_THE_END = 1e-5  # a branch that stalls this near an end of the range has reached it
 _FINE_STEP, _FINE_DAMPING = 1e-3, 1e-4  # no pair of Hopf points is sought within less than these
 _ON_THE_AXIS = 1e-5  # the damping of a pair at a Hopf point that bisection has located
+_NEWTON_STEPS, _ASTRAY = 12, 2  # a correction longer than this has left the branch
+_LINEAR = 1e-6  # a range that holds zero is followed by ratios outside this share of it
+# A branch this steep has reached the boundary. Near it, exp and log are less accurate.
+_UPRIGHT, _UPRIGHT_WITH_FUNCTIONS, _UPRIGHT_STEPS = 1e-8, 1e-6, 3
+_RANGE_STEP = 0.01  # the share of the range that one step may cover
+# And the share of a state, which is larger where the parameter moves by less than _STILL of it.
+_STATE_STEP, _STILL_STEP, _STILL = 0.08, 0.4, 1e-3
+_FIRST_STEP, _GROWTH = 1 / 8, 1.5  # of the longest step, and from one step to the next
 _LARGEST_LOG = 300  # past it, a product of two states is no longer a float
 
 
@@ -62,16 +70,15 @@ class Step(NamedTuple):
         return float(min(pairs.real / np.abs(pairs), key=abs, default=-1))
 
 
-class Equations:
+class SteadyEquations:
     """The equilibrium equations in floating point, over a range of one parameter."""
 
     def __init__(self, system: System, parameter: sp.Symbol, low: float, high: float) -> None:
         self.system, self.low, self.high = system, low, high
         self.steps_left = _ALL_STEPS / (1 + (len(system.states) / 30) ** 2)
-        self.unit = low if low > 0 else 1e-6 * max(-low, abs(high))
+        self.unit = low if low > 0 else _LINEAR * max(-low, abs(high))
         rows = (*system.rates.values(), *system.plane)
-        #: A branch this steep has reached the boundary. Functions are less accurate near it.
-        self.upright = 1e-6 if any(row.has(sp.exp, sp.log) for row in rows) else 1e-8
+        self.upright = _UPRIGHT_WITH_FUNCTIONS if sp.Tuple(*rows).has(sp.exp, sp.log) else _UPRIGHT
         others = {symbol: v for symbol, v in system.values.items() if symbol != parameter}
         self._infected = [system.states.index(state) for state in system.infected]
 
@@ -101,7 +108,7 @@ class Equations:
 class Tracer:
     """The branch through one equilibrium, as `steps`. `stalled` lists where it had to give up."""
 
-    def __init__(self, equations: Equations, state: Array, value: float) -> None:
+    def __init__(self, equations: SteadyEquations, state: Array, value: float) -> None:
         self.equations = equations
         self.support = np.flatnonzero(state)
         self.stalled: list[float] = []
@@ -144,7 +151,7 @@ class Tracer:
         """Return to the branch by Newton's method, at right angles to `normal`."""
         place, last = guess, math.inf
         state = np.zeros(len(self.equations.system.states))
-        for _ in range(12):
+        for _ in range(_NEWTON_STEPS):
             state[self.support] = np.exp(place[:-1])
             value = self.equations.unit * np.sinh(place[-1])
             residual, slopes = self.equations(state, value)
@@ -161,20 +168,19 @@ class Tracer:
                     return Step(place, tangent, float(value), state, quick_eigenvalues(reduced))
             except np.linalg.LinAlgError:
                 return None
-            if not length < 2:
+            if not length < _ASTRAY:
                 return None
             place, last = place + change, length
         return None
 
     def _longest(self, step: Step) -> float:
-        """Allow 1% of the range, and 8% of each state or 40% where the parameter hardly moves."""
         span = self.equations.high - self.equations.low
         speed = abs(step.tangent[-1]) * math.hypot(step.parameter, self.equations.unit) / span
-        reach = 0.08 if speed > 1e-3 else 0.4
-        return float(1 / max(np.abs(step.tangent).max() / reach, speed * 100))
+        reach = _STATE_STEP if speed > _STILL else _STILL_STEP
+        return float(1 / max(np.abs(step.tangent).max() / reach, speed / _RANGE_STEP))
 
     def _walk(self, seed: Step) -> Iterator[Step]:
-        here, length, upright, travelled = seed, self._longest(seed) / 8, 0, 0.0
+        here, length, upright, travelled = seed, self._longest(seed) * _FIRST_STEP, 0, 0.0
         for _ in range(_MOST_STEPS):
             self.equations.steps_left -= 1
             if self.equations.steps_left < 0:
@@ -202,9 +208,10 @@ class Tracer:
             yield from self._events(here, there)
             yield there
             upright = upright + 1 if abs(there.tangent[-1]) < self.equations.upright else 0
-            if closes or is_last or upright == 3 or np.abs(there.place).max() > _LARGEST_LOG:
+            has_run_off = upright == _UPRIGHT_STEPS or np.abs(there.place).max() > _LARGEST_LOG
+            if closes or is_last or has_run_off:
                 return
-            here, length, travelled = there, length * 1.5, travelled + length
+            here, length, travelled = there, length * _GROWTH, travelled + length
         self.stalled.append(here.parameter)
 
     def _is_smooth(self, here: Step, there: Step, guess: Array, length: float) -> bool:

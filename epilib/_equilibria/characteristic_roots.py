@@ -2,7 +2,6 @@
 
 import contextlib
 import math
-import numbers
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -17,8 +16,9 @@ from epilib._equilibria.delay_spectrum import LinearDelaySystem, rightmost
 from epilib._model.compiler import TIME
 from epilib._model.errors import ModelError, SolverError
 from epilib._model.model import Model
-from epilib._model.names import not_among
+from epilib._model.names import one_of
 from epilib._model.numeric import jacobian
+from epilib._model.settings import whole
 from epilib._structure.delays import Delays
 from epilib._typeset.shown import Block, Shown, Table
 
@@ -91,8 +91,7 @@ def characteristic_roots(
     >>> print(found.stability, f"{found.roots[0]:.4f}")
     unstable 0.0864+0.8368j
     """
-    if isinstance(count, bool) or not isinstance(count, numbers.Integral) or count < 1:
-        raise ModelError(f"`count` must be a whole number, 1 or more, not {count!r}.")
+    count = whole("count", count)
     system = _linearise(model, _point(model, getattr(state, "state", state)))
     roots, edge = rightmost(system, count)
     if not roots:
@@ -149,9 +148,7 @@ def _slowest(system: LinearDelaySystem) -> float:
 def _point(model: Model, state: Any) -> Point:
     if not isinstance(state, Mapping):
         raise ModelError("`state` must map the name of each state to its value.")
-    given = {str(name): value for name, value in state.items()}
-    for name in sorted(given.keys() - set(model.names)):
-        raise not_among(name, model.names, "a state")
+    given = {one_of(name, model.names, "a state"): value for name, value in state.items()}
     point = {}
     for symbol in model.states:
         with contextlib.suppress(KeyError, TypeError, ValueError):

@@ -19,8 +19,7 @@ from epilib._equilibria.root_count import Case, cases_of, shown_cases
 from epilib._equilibria.steady_states import all_solutions, kind_of
 from epilib._model.errors import ModelError
 from epilib._model.model import Model
-from epilib._model.names import not_among
-from epilib._model.text import plain
+from epilib._model.names import one_of
 from epilib._structure.system import System, system_of
 from epilib._typeset.shown import Block, Formula, Shown, notes
 from epilib._typeset.text import number
@@ -129,8 +128,7 @@ def endemic_polynomial(model: Model, variable: str | None = None) -> EndemicPoly
     if not variable:
         return system.once(default_polynomial)
     known = [*(state.name for state in system.states), *model.definitions]
-    if (name := plain(str(variable))) not in known:
-        raise not_among(name, known, "a state or a named quantity")
+    name = one_of(variable, known, "a state or a named quantity")
     return _endemic_polynomial(system, sp.Symbol(name))
 
 

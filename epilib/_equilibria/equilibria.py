@@ -9,7 +9,7 @@ import sympy as sp
 
 from epilib._algebra.eigenvalues import Spectrum, Stability, spectrum
 from epilib._algebra.precise import Point
-from epilib._algebra.switches import is_at, jumps
+from epilib._algebra.switches import is_on_switch, switches_in
 from epilib._equilibria.characteristic_roots import delayed_spectrum
 from epilib._equilibria.notation import Named
 from epilib._equilibria.state_formulas import StateFormulas, state_formulas
@@ -187,8 +187,7 @@ def equilibria(model: Model) -> Equilibria:
 
 def _spectrum(system: System, point: Point) -> Spectrum:
     """Judge stability by eigenvalues or, with delays, by characteristic roots."""
-    value = system.at(point)
-    if any(is_at(jump, value) for jump in jumps(system.rates.values(), system.states)):
+    if is_on_switch(system.rates.values(), system.states, system.at(point)):
         return Spectrum((), "marginal", "it lies just where a rate jumps")
     if system.model.lags:
         return delayed_spectrum(system.model, point, system.zero_roots)
@@ -197,7 +196,7 @@ def _spectrum(system: System, point: Point) -> Spectrum:
 
 def jump_notes(system: System) -> list[str]:
     """Warn that a solution can come to rest on a jump, where no rate need be zero."""
-    found = jumps(system.rates.values(), system.states)
+    found = switches_in(system.rates.values(), system.states)
     note = (
         f"a rate may jump at {', '.join(map(str, found[:3]))}; a state that is held at a jump, by "
         "rates that point towards it from both sides, is not listed"

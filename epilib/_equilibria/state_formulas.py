@@ -9,7 +9,7 @@ import sympy as sp
 from epilib._algebra.precise import NEGLIGIBLE, Evaluator
 from epilib._algebra.substitution import has_radical, solve_in_symbols
 from epilib._algebra.switches import piece_at
-from epilib._algebra.symbolic import natural_signs, zeros
+from epilib._algebra.symbolic import natural_signs, staying_zero
 from epilib._equilibria.eliminant import definition_of
 from epilib._equilibria.endemic_polynomial import default_polynomial
 from epilib._equilibria.notation import LONGEST, MOST_STATES, Named, Notation
@@ -39,9 +39,7 @@ def state_formulas(system: System, index: int) -> StateFormulas:
     value = system.at(point)
     rates = {state: piece_at(rate, value) for state, rate in system.rates.items()}
     # A state that is empty only because some parameter is zero still needs its formula.
-    empty = zeros([state for state in system.states if not point[state]])
-    while filled := [state for state in empty if rates[state].xreplace(empty) != 0]:
-        empty = zeros([state for state in empty if state not in filled])
+    empty = staying_zero(rates, [state for state in system.states if not point[state]])
     equations = [piece_at(equation, value).xreplace(empty) for equation in system.simpler]
 
     def solve(more: list[sp.Expr], kept: sp.Symbol | None = None) -> _Formulas | None:

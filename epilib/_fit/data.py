@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from epilib._fit import cells
-from epilib._fit.table import Table, key, read_table
+from epilib._fit.table import Sheet, key, read_table
 from epilib._model.errors import ModelError
 from epilib._model.names import at, not_among
 from epilib._model.text import excerpt
@@ -44,7 +44,7 @@ def read_data(
         return _data(table, "line", names, time, observe, start)
 
 
-def _from_columns(source: Any) -> Table:
+def _from_columns(source: Any) -> Sheet:
     try:
         columns = {str(heading): list(map(str, values)) for heading, values in source.items()}
         rows = dict(enumerate(map(list, zip(*columns.values(), strict=True)), 1))
@@ -52,7 +52,7 @@ def _from_columns(source: Any) -> Table:
         raise ModelError(
             "`data` must be a file's path, or map each heading to a column of the same length."
         ) from None
-    return Table(list(columns), rows, ",", "")
+    return Sheet(list(columns), rows, ",", "")
 
 
 def _find(name: str, headings: list[str], others: Iterable[str] = ()) -> int | None:
@@ -97,7 +97,7 @@ def _columns(
 
 
 def _data(
-    table: Table,
+    table: Sheet,
     word: str,
     names: list[str],
     time: str | None,

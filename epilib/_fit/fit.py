@@ -15,14 +15,14 @@ from numpy.typing import ArrayLike
 
 from epilib._fit.data import read_data
 from epilib._fit.likelihood import LIKELIHOODS, Likelihood
-from epilib._fit.observed import Observed, with_values
-from epilib._fit.search import Search, Uncertainty
+from epilib._fit.observed import Observed, with_unknowns
+from epilib._fit.search import Optimiser, Uncertainty
 from epilib._model.errors import ModelError, warn
 from epilib._model.model import Model
-from epilib._model.names import not_among
+from epilib._model.names import listed, not_among, one_of
 from epilib._model.text import plain
 from epilib._r0.reproduction_number import ReproductionNumber
-from epilib._solvers.simulate import solve
+from epilib._solvers.simulate import integrate
 from epilib._solvers.trajectory import Floats
 from epilib._structure.system import system_of
 from epilib._typeset.drawable import Drawable
@@ -181,13 +181,13 @@ def fit(
     if likelihood != "normal" and len(odd := y[(y < 0) | (y % 1 != 0)]):
         raise ModelError(f"A {likelihood} likelihood is for counts, but the data hold {odd[0]:g}.")
     observed.means(first)  # a fault of the model itself is raised here, not passed over
-    search = Search(observed, first, limits, Likelihood(likelihood))
+    search = Optimiser(observed, first, limits, Likelihood(likelihood))
     search.run()
     values, known = search.values(search.x), Uncertainty(search)
     estimates = {name: _estimate(search, known, k) for k, name in enumerate(values)}
     doubts = _doubts(search, known, estimates)
-    best = with_values(model, values)
-    doubts += solve(best, np.unique(observed.t))[1]
+    best = with_unknowns(model, values)
+    doubts += integrate(best, np.unique(observed.t))[1]
     try:
         r0 = _r0(model, search, known)
     except ModelError as error:
@@ -215,30 +215,25 @@ def _unknowns(
     model: Model, estimate: str | Iterable[str], bounds: Mapping[str, tuple[float, float]]
 ) -> tuple[dict[str, float], dict[str, tuple[float, float]]]:
     """Give the first value and the bounds of each unknown."""
-    words = estimate.replace(",", " ").split() if isinstance(estimate, str) else estimate
     known = {**model.parameters, **model.initial}
-    first, limits = {}, {}
-    for name in (plain(str(word)).removesuffix("(0)") for word in words):
-        if name not in known:
-            raise not_among(name, known, "a parameter, or a state with an initial value")
-        first[name] = float(known[name])
+    what = "a parameter, or a state with an initial value"
+    names = [one_of(word.removesuffix("(0)"), known, what) for word in listed(estimate)]
+    if not names:
+        raise ModelError("Name at least one parameter to estimate.")
+    bounds = {one_of(name, names, "among the unknowns"): ends for name, ends in bounds.items()}
+    first, limits = {name: float(known[name]) for name in names}, {}
+    for name in names:
         low, high = limits[name] = bounds.get(name, (-math.inf if first[name] < 0 else 0, math.inf))
         if not (low <= first[name] <= high and low < high):
             raise ModelError(
                 f"The search starts at {name} = {first[name]:g}, which must lie between its "
                 f"bounds, {low:g} and {high:g}."
             )
-        if any(constraint.has(sp.Symbol(name)) for constraint in model.constraints) and (
-            name in model.names
-        ):
+        if name in model.names and sp.Tuple(*model.constraints).has(sp.Symbol(name)):
             raise ModelError(
                 f"The initial {name} cannot change alone, since a constraint ties it to other "
                 "states. Write the initial values with a parameter, and estimate that."
             )
-    for name in bounds.keys() - first.keys():
-        raise not_among(name, first, "among the unknowns")
-    if not first:
-        raise ModelError("Name at least one parameter to estimate.")
     return first, limits
 
 
@@ -248,7 +243,7 @@ def _on_log_scale(value: float, error: float, quantile: float) -> Estimate:
     return Estimate(value, value * error, (value / factor, value * factor))
 
 
-def _estimate(search: Search, known: Uncertainty, k: int) -> Estimate:
+def _estimate(search: Optimiser, known: Uncertainty, k: int) -> Estimate:
     value = search.values(search.x)[search.names[k]]
     error = known.error(np.eye(len(search.x))[k, search.free]) if search.free[k] else None
     if error is None:
@@ -260,9 +255,9 @@ def _estimate(search: Search, known: Uncertainty, k: int) -> Estimate:
     return found._replace(interval=(low, high))
 
 
-def _r0(model: Model, search: Search, known: Uncertainty) -> Estimate:
+def _r0(model: Model, search: Optimiser, known: Uncertainty) -> Estimate:
     def r0(x: Floats) -> Floats:
-        system = system_of(with_values(model, search.values(x)), delays=True)
+        system = system_of(with_unknowns(model, search.values(x)), delays=True)
         return np.array([system.once(ReproductionNumber).value])
 
     value = float(r0(search.x)[0])
@@ -272,7 +267,7 @@ def _r0(model: Model, search: Search, known: Uncertainty) -> Estimate:
     return _on_log_scale(value, error, known.quantile)
 
 
-def _doubts(search: Search, known: Uncertainty, estimates: Mapping[str, Estimate]) -> list[str]:
+def _doubts(search: Optimiser, known: Uncertainty, estimates: Mapping[str, Estimate]) -> list[str]:
     free = {
         name: e
         for (name, e), is_free in zip(estimates.items(), search.free, strict=True)

@@ -12,12 +12,12 @@ from epilib._model.model import Model
 from epilib._model.names import not_among
 from epilib._model.printer import as_input
 from epilib._solvers.problem import ROUNDING, output_names
-from epilib._solvers.simulate import solve
+from epilib._solvers.simulate import integrate
 from epilib._solvers.trajectory import Floats
 from epilib._structure.flows import flows
 
 
-def with_values(model: Model, values: Mapping[str, float]) -> Model:
+def with_unknowns(model: Model, values: Mapping[str, float]) -> Model:
     """Set parameters, and the initial values of states."""
     starts = {name: value for name, value in values.items() if name in model.names}
     model = model.with_parameters(**{n: v for n, v in values.items() if n not in starts})
@@ -72,7 +72,7 @@ class Observed:
 
     def curves(self, values: Mapping[str, float]) -> dict[str, Floats]:
         """Give each series as the model has it, at the times of the data."""
-        run = solve(with_values(self.model, values), self._times)[0]
+        run = integrate(with_unknowns(self.model, values), self._times)[0]
         now, before = (np.searchsorted(self._times, times) for times in (self.t, self._before))
         return {
             name: run[total][now] - run[total][before]

@@ -27,7 +27,7 @@ _EXACT = 1e-7  # a relative misfit this small is the solver's own
 _SETTLED = 0.01  # standard errors, which a further step may move a converged estimate
 
 
-class Search:
+class Optimiser:
     """The search works in coordinates x: the logarithm of a positive unknown, else its value."""
 
     def __init__(
@@ -129,7 +129,7 @@ class Search:
 class Uncertainty:
     """The covariance of the free coordinates, from Fisher's information at the best fit."""
 
-    def __init__(self, search: Search) -> None:
+    def __init__(self, search: Optimiser) -> None:
         y, self.mean = search.observed.values, search.observed.means(search.values(search.x))
         spread = np.sqrt(search.likelihood.variance(self.mean))
         slopes = search.slopes(search.means, search.x) / spread[:, None]

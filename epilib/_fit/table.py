@@ -14,7 +14,7 @@ from epilib._model.text import decode, encoding_of
 _LAST_HEADING_LINE = 30
 
 
-class Table(NamedTuple):
+class Sheet(NamedTuple):
     """The headings, and each row under them by the line on which it starts."""
 
     headings: list[str]
@@ -30,7 +30,7 @@ def key(heading: str) -> str:
 
 def read_table(
     path: Path, known: Callable[[list[str]], int], wanted: str, delimiters: str = ",;\t|"
-) -> Table:
+) -> Sheet:
     """Read the table whose headings are the row with the most `known` ones.
 
     `wanted` says, for a message, what such a row holds. No message names the file.
@@ -66,7 +66,7 @@ def read_table(
                 f"line {line}: a quotation mark is not closed, and takes in the next row."
             )
         rows[line] = list(map(_tidy, cells))
-    return Table(list(map(_tidy, headings)), rows, delimiter, encoding_of(data))
+    return Sheet(list(map(_tidy, headings)), rows, delimiter, encoding_of(data))
 
 
 def _rows(text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:

@@ -11,16 +11,15 @@ from typing import Literal, NamedTuple
 
 import sympy as sp
 
-from epilib._algebra.symbolic import factorisation, zeros
+from epilib._algebra.symbolic import BySymbol, factorisation, zeros
 from epilib._equilibria.routh_hurwitz import routh_hurwitz
 from epilib._lyapunov.region import Region, denominators, parts_of
 from epilib._lyapunov.signs import RejectedError, Signs, is_zero, require, slopes_of
 
-Table = Mapping[sp.Symbol, sp.Expr]
 _RATIONAL = "the rates are not ratios of polynomials in the states"
 
 
-class Term(NamedTuple):
+class Summand(NamedTuple):
     """``weight*factor`` times g(a/a*), (a - a*)^2 or a, by `shape`; g(u) is u - 1 - ln u."""
 
     factor: sp.Expr
@@ -28,14 +27,14 @@ class Term(NamedTuple):
     argument: sp.Expr
     weight: sp.Expr = sp.S.One
 
-    def root(self, point: Table) -> sp.Expr:
+    def root(self, point: BySymbol) -> sp.Expr:
         """Give what is zero exactly where the shape is."""
         at_rest = self.argument.xreplace(point)
         if self.shape == "log":
             return self.argument / at_rest - 1
         return self.argument - at_rest if self.shape == "square" else self.argument
 
-    def value(self, point: Table) -> sp.Expr:
+    def value(self, point: BySymbol) -> sp.Expr:
         """Write the term out. A symbol stands for ln(b/b*), for each factor b of the argument."""
         root = self.root(point)
         if self.shape == "log":
@@ -48,16 +47,16 @@ class Term(NamedTuple):
 class Certificate:
     """The claim that L, the sum of `function`, has as its derivative minus the sum of `descent`."""
 
-    point: Table  # the equilibrium: formulas, or symbols for the values in `near`
+    point: BySymbol  # the equilibrium: formulas, or symbols for the values in `near`
     near: Mapping[sp.Symbol, float] = field(default_factory=dict)
     fixed: frozenset[sp.Symbol] = frozenset()  # parameters whose values are put in
     shares: tuple[sp.Expr, ...] = ()
     margin: sp.Expr | None = None
-    eliminated: Table = field(default_factory=dict)  # states that a conserved total determines
+    eliminated: BySymbol = field(default_factory=dict)  # states that a conserved total determines
     limits: tuple[sp.Expr, ...] = ()
     totals: tuple[tuple[sp.Expr, bool], ...] = ()  # each to be bounded above, or below
-    function: tuple[Term, ...] = ()
-    descent: tuple[Term, ...] = ()
+    function: tuple[Summand, ...] = ()
+    descent: tuple[Summand, ...] = ()
 
     def conditions(self) -> list[tuple[sp.Expr, str, sp.Expr]]:
         """List the conserved totals and the limits, which a start must obey to be covered."""
@@ -68,12 +67,12 @@ class Certificate:
         return found
 
 
-class Step(NamedTuple):
+class Deduction(NamedTuple):
     """One deduction on the invariant set: from ``source = 0``, or from its derivative."""
 
     kind: Literal["zero", "derivative", "linear", "case"]
     source: sp.Expr
-    values: Table
+    values: BySymbol
 
 
 class Proof(NamedTuple):
@@ -81,13 +80,13 @@ class Proof(NamedTuple):
 
     certificate: Certificate
     region: Region
-    steps: tuple[Step, ...]
+    steps: tuple[Deduction, ...]
     needed: tuple[sp.Symbol, ...]
     seeds: tuple[sp.Symbol, ...]
     is_general: bool
 
 
-def region_of(rates: Table, values: Table, claim: Certificate) -> Region:
+def region_of(rates: BySymbol, values: BySymbol, claim: Certificate) -> Region:
     """Check the equilibrium, the conserved totals and the region of a certificate."""
     fixed = {symbol: values[symbol] for symbol in claim.fixed}
     every = {x: rate.xreplace(fixed).xreplace(claim.eliminated) for x, rate in rates.items()}
@@ -113,7 +112,7 @@ def region_of(rates: Table, values: Table, claim: Certificate) -> Region:
     return region
 
 
-def derivative(term: Term, region: Region, point: Table) -> sp.Expr:
+def derivative(term: Summand, region: Region, point: BySymbol) -> sp.Expr:
     """Differentiate a term of L, taking from each rate a multiple of its value at rest, zero.
 
     The multiple removes the constant inflow if there is one, and otherwise the linear loss.
@@ -128,7 +127,7 @@ def derivative(term: Term, region: Region, point: Table) -> sp.Expr:
 
 
 def check(
-    rates: Table, values: Table, infected: Collection[sp.Symbol], claim: Certificate
+    rates: BySymbol, values: BySymbol, infected: Collection[sp.Symbol], claim: Certificate
 ) -> Proof:
     """Verify a certificate against the right-hand sides, or raise `RejectedError`."""
     region, point = region_of(rates, values, claim), claim.point
@@ -185,11 +184,11 @@ Zero = tuple[sp.Expr, sp.Expr | None]
 class _LaSalle:
     """Show that the equilibrium is the only solution that is bounded for all time with L' = 0."""
 
-    def __init__(self, region: Region, point: Table, present: Collection[sp.Symbol]) -> None:
+    def __init__(self, region: Region, point: BySymbol, present: Collection[sp.Symbol]) -> None:
         self.region, self.point, self.present = region, point, present
         self.rates = {x: f - f.xreplace(point) for x, f in region.rates.items()}
 
-    def settle(self, vanishing: list[Zero], known: Table) -> list[Step]:
+    def settle(self, vanishing: list[Zero], known: BySymbol) -> list[Deduction]:
         """Fix one more state, or a block of them, and go on until all are at rest."""
         if len(known) == len(self.point):
             at_rest = all(is_zero(known[x] - self.point[x]) for x in known)
@@ -201,18 +200,18 @@ class _LaSalle:
             products.append(factors)
             if len(factors) == 1 and (found := self._solved(factors[0])):
                 kind: Literal["zero", "derivative"] = "zero" if origin is None else "derivative"
-                return self._after(Step(kind, origin or expr, found), vanishing, known)
+                return self._after(Deduction(kind, origin or expr, found), vanishing, known)
         if found := self._stable_block(known):
-            return self._after(Step("linear", sp.S.Zero, found), vanishing, known)
+            return self._after(Deduction("linear", sp.S.Zero, found), vanishing, known)
         # Solutions are analytic, so a product is zero at all times only if one factor is.
         for factors in products:
             cases = [self._solved(factor) for factor in factors]
             if cases and all(cases):
-                steps = [Step("case", sp.Mul(*factors), case) for case in cases]
+                steps = [Deduction("case", sp.Mul(*factors), case) for case in cases]
                 return [later for step in steps for later in self._after(step, vanishing, known)]
         raise RejectedError("L' = 0 was not shown to hold only at the equilibrium")
 
-    def _after(self, step: Step, vanishing: list[Zero], known: Table) -> list[Step]:
+    def _after(self, step: Deduction, vanishing: list[Zero], known: BySymbol) -> list[Deduction]:
         gaps = [x - value for x, value in step.values.items()]
         slopes = [(sum(gap.diff(x) * f for x, f in self.rates.items()), gap) for gap in gaps]
         updated = {x: value.xreplace(step.values) for x, value in known.items()}
@@ -228,7 +227,7 @@ class _LaSalle:
             return []
         return [base for base in varying if not self.region.is_positive(base, self.present)]
 
-    def _solved(self, factor: sp.Expr) -> Table:
+    def _solved(self, factor: sp.Expr) -> BySymbol:
         """Solve a linear equation. A sum of non-negative terms is zero only if each is."""
         slopes = slopes_of(factor, self.rates) or {sp.S.One: sp.S.One}
         constant = slopes.pop(sp.S.One)
@@ -239,7 +238,7 @@ class _LaSalle:
             return {state: factorisation(state - factor / slopes[state])}
         return {}
 
-    def _stable_block(self, known: Table) -> Table:
+    def _stable_block(self, known: BySymbol) -> BySymbol:
         """Find states with stable linear equations of their own: back in time they blow up."""
         rest = [x for x in self.rates if x not in known]
         rates = sp.Matrix([self.rates[x].xreplace(known) for x in rest])

@@ -6,11 +6,11 @@ from typing import Any, Literal
 
 import sympy as sp
 
-from epilib._algebra.symbolic import size
+from epilib._algebra.symbolic import BySymbol, size
 from epilib._algebra.work import TooLargeError
 from epilib._equilibria.equilibria import equilibria
 from epilib._lyapunov import proof as written
-from epilib._lyapunov.check import Proof, Table, Term
+from epilib._lyapunov.check import Proof, Summand
 from epilib._lyapunov.prover import Prover
 from epilib._lyapunov.setting import beyond_limits
 from epilib._lyapunov.witness import witness_for
@@ -200,7 +200,7 @@ def _proved(system: System, proof: Proof, index: int) -> GlobalStability:
     )
 
 
-def _function(terms: Sequence[Term], point: Table, numbers: Table) -> sp.Expr:
+def _function(terms: Sequence[Summand], point: BySymbol, numbers: BySymbol) -> sp.Expr:
     parts = []
     for term in terms:
         x, rest = term.argument, term.argument.xreplace(point).xreplace(numbers)
@@ -213,7 +213,7 @@ def _function(terms: Sequence[Term], point: Table, numbers: Table) -> sp.Expr:
     return sp.Add(*parts)
 
 
-def _region(proof: Proof, numbers: Table) -> tuple[sp.Rel, ...]:
+def _region(proof: Proof, numbers: BySymbol) -> tuple[sp.Rel, ...]:
     claim = proof.certificate
 
     def relation(left: sp.Expr, sign: str, right: sp.Expr) -> sp.Rel:

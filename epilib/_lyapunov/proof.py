@@ -5,8 +5,8 @@ from collections.abc import Iterable, Sequence
 
 import sympy as sp
 
-from epilib._algebra.symbolic import factorisation, size, zeros
-from epilib._lyapunov.check import Proof, Table, Term
+from epilib._algebra.symbolic import BySymbol, factorisation, size, zeros
+from epilib._lyapunov.check import Proof, Summand
 from epilib._lyapunov.region import Bound, parts_of
 from epilib._lyapunov.signs import is_zero
 from epilib._model.positivity import evident_sign
@@ -70,7 +70,7 @@ def _gap(left: sp.Expr, right: Written) -> Written:
     return _filled("(%s - %s)", r"\left(%s - %s\right)", left, right)
 
 
-def _room(expr: sp.Expr, states: Table) -> Written:
+def _room(expr: sp.Expr, states: BySymbol) -> Written:
     """Write what a limit leaves, as N - (S + I)."""
     top = expr.xreplace(zeros(states))
     if top in (0, expr):
@@ -115,7 +115,7 @@ def statement(proof: Proof, kind: str) -> Paragraph:
 class Writer:
     """Sets out the steps of one proof. `margin` stands for 1 - R0; `mark` ends S* or S0."""
 
-    def __init__(self, proof: Proof, values: Table, margin: sp.Expr, mark: str) -> None:
+    def __init__(self, proof: Proof, values: BySymbol, margin: sp.Expr, mark: str) -> None:
         self.proof, self.claim, self.region = proof, proof.certificate, proof.region
         signs = self.region.signs
         self.meanings = {**signs.shares, signs.margin: margin}
@@ -210,9 +210,9 @@ class Writer:
         form = " + ".join(["%s"] * len(members))
         return _filled(form, form, *members)
 
-    def _gathered(self) -> list[Term]:
+    def _gathered(self) -> list[Summand]:
         """Join the terms of the derivative that differ only in front, where that keeps the sign."""
-        alike: dict[tuple[str, sp.Expr], list[Term]] = {}
+        alike: dict[tuple[str, sp.Expr], list[Summand]] = {}
         for term in self.claim.descent:
             alike.setdefault((term.shape, term.argument), []).append(term)
         found = []
@@ -232,7 +232,7 @@ class Writer:
         self.names[name] = weight
         return name
 
-    def _term(self, term: Term, letter: str) -> Written:
+    def _term(self, term: Summand, letter: str) -> Written:
         argument, factor = term.argument, term.factor
         at_rest = argument.xreplace(self.rest)
         if term.shape == "log":
@@ -257,7 +257,7 @@ class Writer:
         front = self._weight(term.weight, letter) * factor
         return shape if front == 1 else _filled("%s*%s", r"%s \, %s", _grouped(front), shape)
 
-    def _sum(self, terms: Sequence[Term], sign: str, letter: str) -> Written:
+    def _sum(self, terms: Sequence[Summand], sign: str, letter: str) -> Written:
         form = sign.strip("+") + f" {sign} ".join(["%s"] * len(terms))
         return _filled(form, form, *(self._term(term, letter) for term in terms))
 

@@ -8,10 +8,10 @@ from fractions import Fraction
 import sympy as sp
 
 from epilib._algebra.precise import rational
-from epilib._algebra.symbolic import factorisation
+from epilib._algebra.symbolic import BySymbol, factorisation
 from epilib._algebra.work import TooLargeError
 from epilib._equilibria.steady_states import all_solutions
-from epilib._lyapunov.check import Certificate, Proof, Table, check
+from epilib._lyapunov.check import Certificate, Proof, check
 from epilib._lyapunov.region import denominators
 from epilib._lyapunov.search import Search
 from epilib._lyapunov.setting import eliminations, margin_of, with_region
@@ -62,7 +62,7 @@ class Prover:
             causes.setdefault(cause, []).append(family)
         return ". ".join(f"With {', or '.join(tried)}, {cause}" for cause, tried in causes.items())
 
-    def _proofs(self, numbers: Table, eliminated: Table, is_numeric: bool) -> Iterator[Proof]:
+    def _proofs(self, numbers: BySymbol, eliminated: BySymbol, is_numeric: bool) -> Iterator[Proof]:
         rates, values, infected = self.system.rates, self.system.values, self.system.infected
         try:
             claim, forces = self._equilibrium(numbers, eliminated, is_numeric)
@@ -86,8 +86,8 @@ class Prover:
                 self.failures[family] = str(failure) or "the algebra grew too large"
 
     def _equilibrium(
-        self, numbers: Table, eliminated: Table, is_numeric: bool
-    ) -> tuple[Certificate, Table]:
+        self, numbers: BySymbol, eliminated: BySymbol, is_numeric: bool
+    ) -> tuple[Certificate, BySymbol]:
         """Give the equilibrium in formulas, in fractions or in symbols, and the new infections."""
         system = self.system
         state = {x: self.state[x] for x in system.states if x not in eliminated}
@@ -106,7 +106,9 @@ class Prover:
         point = {x: sp.Symbol(f"{x}{ENDEMIC}") if v else sp.S.Zero for x, v in state.items()}
         return Certificate(point, {point[x]: float(v) for x, v in state.items() if v}), forces
 
-    def _disease_free(self, states: list[sp.Symbol], numbers: Table) -> tuple[Certificate, Table]:
+    def _disease_free(
+        self, states: list[sp.Symbol], numbers: BySymbol
+    ) -> tuple[Certificate, BySymbol]:
         system, generation = self.system, next_generation(self.system.model)
         point = {x: generation.disease_free[x].xreplace(numbers) for x in states}
         for x, formula in point.items():

@@ -1,11 +1,11 @@
 """Prove that solutions stay non-negative, and that a bounded region attracts them."""
 
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Sequence
 from typing import NamedTuple
 
 import sympy as sp
 
-from epilib._algebra.symbolic import factorisation
+from epilib._algebra.symbolic import BySymbol, factorisation
 from epilib._lyapunov.signs import Signs, monomials, require, slopes_of
 from epilib._structure.terms import terms_of
 
@@ -41,9 +41,7 @@ class Region:
     Making one proves that no solution leaves it: on each face, the flow does not point outward.
     """
 
-    def __init__(
-        self, rates: Mapping[sp.Symbol, sp.Expr], limits: Sequence[sp.Expr], signs: Signs
-    ) -> None:
+    def __init__(self, rates: BySymbol, limits: Sequence[sp.Expr], signs: Signs) -> None:
         self.rates, self.limits, self.signs = rates, limits, signs
         self.bounds: list[Bound] = []
         self.caps: dict[sp.Symbol, sp.Expr] = {}

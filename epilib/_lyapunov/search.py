@@ -17,9 +17,9 @@ import sympy as sp
 
 from epilib._algebra.graphs import reachable
 from epilib._algebra.ring import Poly, ring_for
-from epilib._algebra.symbolic import factorisation
+from epilib._algebra.symbolic import BySymbol, factorisation
 from epilib._algebra.work import TooLargeError
-from epilib._lyapunov.check import Certificate, Table, Term, derivative
+from epilib._lyapunov.check import Certificate, Summand, derivative
 from epilib._lyapunov.region import Region, denominators, parts_of
 from epilib._lyapunov.signs import RejectedError, evaluate, require
 
@@ -42,9 +42,9 @@ class Search:
         self,
         claim: Certificate,
         region: Region,
-        values: Table,
+        values: BySymbol,
         infected: Collection[sp.Symbol],
-        forces: Table,
+        forces: BySymbol,
         groups: Sequence[Sequence[sp.Symbol]],
     ) -> None:
         self.claim, self.region, self.values, self.infected = claim, region, values, infected
@@ -59,23 +59,23 @@ class Search:
         groups = [[x for x in group if x in acting] for group in groups]
         self.totals = [sp.Add(*group) for group in groups if len(group) > 1]
 
-    def families(self) -> dict[str, list[Term]]:
+    def families(self) -> dict[str, list[Summand]]:
         """List the terms that L may have, in ever wider families."""
         point = self.claim.point
-        linear = [Term(ONE, "plain", x) for x in self.absent]
-        volterra = [Term(point[x], "log", x) for x in self.core if x not in self.absent] + linear
-        squares = [Term(ONE, "square", form) for form in (*self.core, *self.totals)]
+        linear = [Summand(ONE, "plain", x) for x in self.absent]
+        volterra = [Summand(point[x], "log", x) for x in self.core if x not in self.absent] + linear
+        squares = [Summand(ONE, "square", form) for form in (*self.core, *self.totals)]
         found = {} if self.is_endemic else {"weighted sums of the infected": linear}
         found["Volterra functions"] = volterra
         found["Volterra functions with squares"] = volterra + squares
         if self.is_endemic and (sizes := [n for n in self.totals if n in self.below]):
             terms = [term for term in volterra if term.argument in self.infected]
-            terms += [Term(n.xreplace(point), "log", n) for n in sizes]
-            terms += [Term(1 / n, "square", x) for n in sizes for x in self.core if n.has(x)]
+            terms += [Summand(n.xreplace(point), "log", n) for n in sizes]
+            terms += [Summand(1 / n, "square", x) for n in sizes for x in self.core if n.has(x)]
             found["Volterra functions of the totals"] = terms
         return found
 
-    def certificates(self, function: Sequence[Term]) -> Iterator[Certificate]:
+    def certificates(self, function: Sequence[Summand]) -> Iterator[Certificate]:
         """Weigh a family's terms: preferring squares in the derivative, and then brackets."""
         changes = [derivative(term, self.region, self.claim.point) for term in function]
         parts = list(dict.fromkeys(p for change in changes for p in parts_of(change, self.states)))
@@ -113,32 +113,32 @@ class Search:
                 descent=tuple(term for k, term in chosen.items() if k >= len(function)),
             )
 
-    def _sinks(self, parts: Sequence[sp.Expr], slacks: Sequence[sp.Expr]) -> list[Term]:
+    def _sinks(self, parts: Sequence[sp.Expr], slacks: Sequence[sp.Expr]) -> list[Summand]:
         """Offer terms that vanish with the infection, such as I and (S0 - S)*I."""
-        found = [Term(ONE, "plain", force) for force in self.forces]
+        found = [Summand(ONE, "plain", force) for force in self.forces]
         for part in (part for part in parts if _lowered(part, self.absent)):
-            found.append(Term(ONE, "plain", part))
+            found.append(Summand(ONE, "plain", part))
             is_ratio = bool(denominators(part, self.states))
             for state, rest in [*_lowered(part, self.states), *[(ONE, part)] * is_ratio]:
                 if _lowered(rest, self.absent):
-                    found += [Term(ONE, "plain", rest * x) for x in self.absent]
-                    found += [Term(rest, "plain", s) for s in slacks if is_ratio or s.has(state)]
+                    found += [Summand(ONE, "plain", rest * x) for x in self.absent]
+                    found += [Summand(rest, "plain", s) for s in slacks if is_ratio or s.has(state)]
         return found
 
-    def _wells(self, parts: Sequence[sp.Expr], is_wide: bool) -> list[Term]:
+    def _wells(self, parts: Sequence[sp.Expr], is_wide: bool) -> list[Summand]:
         """Offer brackets g(u) and squares, which vanish at the equilibrium."""
         present = [x for x in self.core if x not in self.absent]
         found = []
         for part in (*parts, *self.below):
             if part != 1 and part.free_symbols & self.states.keys() <= set(present):
-                found.append(Term(ONE, "log", part))
-            found += [Term(rest / x, "square", x) for x, rest in _lowered(part, present)]
+                found.append(Summand(ONE, "log", part))
+            found += [Summand(rest / x, "square", x) for x, rest in _lowered(part, present)]
         factors, forms = [ONE, *(1 / n for n in self.below)], list(present)
         if is_wide:
             sizes = [n for n in self.totals if n in self.below]
             factors += [x / n**2 for n in sizes for x in (ONE, *present)]
             forms += self.totals + [n - x for n in sizes for x in self.core if n.has(x)]
-        return found + [Term(factor, "square", form) for factor in factors for form in forms]
+        return found + [Summand(factor, "square", form) for factor in factors for form in forms]
 
 
 def _lowered(part: sp.Expr, states: Collection[sp.Symbol]) -> list[tuple[sp.Symbol, sp.Expr]]:
@@ -147,7 +147,7 @@ def _lowered(part: sp.Expr, states: Collection[sp.Symbol]) -> list[tuple[sp.Symb
 
 
 def _sampled(
-    columns: Sequence[sp.Expr], logged: Sequence[sp.Expr], claim: Certificate, values: Table
+    columns: Sequence[sp.Expr], logged: Sequence[sp.Expr], claim: Certificate, values: BySymbol
 ) -> Any:
     """Evaluate at random states. Two sums that agree at enough of them are the same function."""
     known: dict[sp.Expr, Any] = dict(claim.near)

@@ -8,9 +8,10 @@ from dataclasses import replace
 import scipy
 import sympy as sp
 
+from epilib._algebra.symbolic import BySymbol
 from epilib._algebra.work import TooLargeError
 from epilib._equilibria.equilibria import Equilibria
-from epilib._lyapunov.check import Certificate, Table, region_of
+from epilib._lyapunov.check import Certificate, region_of
 from epilib._lyapunov.region import Region, denominators, parts_of
 from epilib._lyapunov.signs import RejectedError, Signs, is_zero, require, slopes_of
 from epilib._model.positivity import evident_sign
@@ -24,7 +25,7 @@ _INSIDE = 1e-6  # an equilibrium nearer than this to a limit may be on it
 
 def eliminations(
     plane: Sequence[sp.Expr], states: Sequence[sp.Symbol], infected: Collection[sp.Symbol]
-) -> Iterator[Table]:
+) -> Iterator[BySymbol]:
     """Choose an uninfected state for each conserved total, and write it in the others."""
     options = [[x for x in states[::-1] if law.has(x) and x not in infected] for law in plane]
     for chosen in itertools.islice(itertools.product(*options), _MOST_ELIMINATIONS):
@@ -32,7 +33,7 @@ def eliminations(
         yield from (found for found in solved if len(found) == len(plane))
 
 
-def margin_of(r0: sp.Expr | None, values: Table) -> sp.Expr | None:
+def margin_of(r0: sp.Expr | None, values: BySymbol) -> sp.Expr | None:
     """Give 1 - R0, or 1 - R0^2 if R0 is a square root, where that is positive and rational."""
     for power in () if r0 is None else (r0, r0**2):
         if power.is_rational_function():
@@ -43,7 +44,7 @@ def margin_of(r0: sp.Expr | None, values: Table) -> sp.Expr | None:
 def _domains(
     rates: Sequence[sp.Expr],
     states: Collection[sp.Symbol],
-    values: Table,
+    values: BySymbol,
     rests: Sequence[sp.Expr],
     totals: Sequence[sp.Expr],
 ) -> tuple[list[sp.Expr], list[tuple[sp.Expr, ...]]]:
@@ -88,7 +89,7 @@ def beyond_limits(system: System, points: Equilibria) -> list[int]:
 
 
 def with_region(
-    rates: Table, values: Table, claim: Certificate, groups: Sequence[Sequence[sp.Symbol]]
+    rates: BySymbol, values: BySymbol, claim: Certificate, groups: Sequence[Sequence[sp.Symbol]]
 ) -> tuple[Certificate, Region]:
     """Add the shares, the limits, and bounds for as many totals and states as have them."""
     totals = [sp.Add(*(x for x in group if x in claim.point)) for group in groups]
@@ -111,7 +112,7 @@ def with_region(
 
 
 def _add_bounds(
-    region: Region, totals: Sequence[sp.Expr], claim: Certificate, values: Table
+    region: Region, totals: Sequence[sp.Expr], claim: Certificate, values: BySymbol
 ) -> None:
     """Bound the totals, the denominators from below, and single states, each from the others."""
     states = region.rates.keys()
@@ -131,7 +132,7 @@ def _add_bounds(
     require(region.caps.keys() == states, "no bounded region that attracts was found")
 
 
-def _weighted_total(region: Region, values: Table) -> sp.Expr:
+def _weighted_total(region: Region, values: BySymbol) -> sp.Expr:
     """Weigh the states so that, at the values, no term adds to their sum and each state decays."""
     parts = [parts_of(rate, region.rates) for rate in region.rates.values()]
     varying = list(dict.fromkeys(part for own in parts for part in own if part != 1))

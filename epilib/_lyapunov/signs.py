@@ -9,7 +9,7 @@ import sympy as sp
 from mpmath import iv
 
 from epilib._algebra.ring import Poly, ring_for
-from epilib._algebra.symbolic import factorisation, zeros
+from epilib._algebra.symbolic import BySymbol, factorisation, zeros
 from epilib._model.positivity import evident_sign
 
 _RADIUS = 1e-11  # of the box round an equilibrium: wide for its rounding, narrow for signs
@@ -69,7 +69,7 @@ class Signs:
 
     def __init__(
         self,
-        values: Mapping[sp.Symbol, sp.Expr],
+        values: BySymbol,
         shares: Sequence[sp.Expr],
         margin: sp.Expr | None,
         relations: Sequence[sp.Expr],

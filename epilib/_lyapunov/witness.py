@@ -7,10 +7,9 @@ import numpy as np
 import scipy
 import sympy as sp
 
-from epilib._algebra.symbolic import with_values, zeros
+from epilib._algebra.symbolic import BySymbol, staying_zero, with_values, zeros
 from epilib._equilibria.equilibria import Equilibria
 from epilib._equilibria.routh_hurwitz import routh_hurwitz
-from epilib._lyapunov.check import Table
 from epilib._lyapunov.setting import eliminations
 from epilib._lyapunov.signs import is_zero, slopes_of
 from epilib._model.positivity import leaking_states
@@ -40,7 +39,7 @@ def witness_for(system: System, points: Equilibria, among: Sequence[int]) -> Wit
 
 
 def _among_equilibria(
-    system: System, rates: Table, points: Equilibria, among: Sequence[int]
+    system: System, rates: BySymbol, points: Equilibria, among: Sequence[int]
 ) -> Witness | None:
     """Look for a second attractor, a second state with infection, or the lack of a stable one."""
     infected = system.infected
@@ -77,9 +76,9 @@ def _among_equilibria(
     if _repels(points, only):
         return witness(stays + "but it is unstable, so it attracts almost no other start", only)
     for source, force in system.new_infections.items():
-        absent = _never_reached(source, rates, infected)
+        absent = staying_zero(rates, set(infected) - {source})
         missed = [x for x in infected if x in absent and points[only][x]]
-        if missed and not is_zero(force.xreplace(zeros(absent))):  # a strain of its own
+        if missed and not is_zero(force.xreplace(absent)):  # a strain of its own
             reason = f"but one in which only {source} is infected never gains {names(missed)}"
             return witness(stays + reason + _EDGE, only)
     return None
@@ -89,18 +88,8 @@ def _repels(points: Equilibria, k: int) -> bool:
     return bool(points[k].stability == "unstable" and not points[k].dimension)
 
 
-def _never_reached(
-    source: sp.Symbol, rates: Table, infected: Collection[sp.Symbol]
-) -> set[sp.Symbol]:
-    """Find the infected states that stay empty, if only `source` is infected at the start."""
-    absent = set(infected) - {source}
-    while fed := {x for x in absent if not is_zero(rates[x].xreplace(zeros(absent)))}:
-        absent -= fed
-    return absent
-
-
 def _on_continuum(
-    rates: Table, eliminated: Table, infected: Collection[sp.Symbol]
+    rates: BySymbol, eliminated: BySymbol, infected: Collection[sp.Symbol]
 ) -> Witness | None:
     """Find two stable disease-free equilibria where few are susceptible, as after an outbreak.
 
@@ -124,7 +113,7 @@ def _on_continuum(
     risk = sum(family[x] for x in family if ill.diff(x).xreplace(dict.fromkeys(rates, 1)) > 0)
     slopes = sp.Matrix(list(kept.values())).jacobian(list(kept))
 
-    def is_stable(point: Table) -> bool:
+    def is_stable(point: BySymbol) -> bool:
         matrix = slopes.xreplace(point)
         if min(point.values()) < 0 or matrix.has(sp.nan, sp.zoo):
             return False
@@ -142,14 +131,14 @@ def _on_continuum(
     return None
 
 
-def _pairs(family: Table, free: Sequence[sp.Symbol], risk: sp.Expr) -> Iterator[list[Table]]:
+def _pairs(family: BySymbol, free: Sequence[sp.Symbol], risk: sp.Expr) -> Iterator[list[BySymbol]]:
     """Step from the non-negative point of least `risk` towards other corners of the family."""
     if not free:
         return
     matrix, constants = sp.linear_eq_to_matrix([-value for value in family.values()], free)
     rows, tops = np.array(matrix, float), np.array(constants, float)
 
-    def least(cost: sp.Expr) -> Table:
+    def least(cost: sp.Expr) -> BySymbol:
         prices = [float(cost.diff(x)) for x in free]
         found = scipy.optimize.linprog(prices, rows, tops, bounds=(0, max(1, np.abs(tops).max())))
         exact = [sp.Rational(f"{value:.14g}") for value in found.x] if found.success else []

@@ -10,7 +10,7 @@ from epilib._model.conditions import as_condition, is_condition
 from epilib._model.equations import Equations
 from epilib._model.errors import ModelError
 from epilib._model.expression import as_text
-from epilib._model.names import not_among
+from epilib._model.names import not_among, one_of
 from epilib._model.numeric import jacobian
 from epilib._model.printer import as_input
 from epilib._model.text import excerpt, plain
@@ -76,9 +76,7 @@ def read_event(
             raise ModelError(
                 f"{excerpt(name)} is defined by an equation; an event sets states and parameters"
             )
-        if name not in settable:
-            raise not_among(name, settable, "a state or a parameter")
-        changes[name] = expression(value)
+        changes[one_of(name, settable, "a state or a parameter")] = expression(value)
     when = None
     if "when" in given:
         if not is_condition(when := expression(given["when"])):

@@ -17,7 +17,7 @@ from epilib._model.equations import Equations, Flow, check_names, read_equations
 from epilib._model.errors import ModelError
 from epilib._model.events import Event, instants, tidy_event
 from epilib._model.expression import build, value_check
-from epilib._model.names import Places, at, not_among
+from epilib._model.names import Places, at, listed, one_of
 from epilib._model.numeric import jacobian
 from epilib._model.positivity import leaking_states
 from epilib._model.printer import as_input
@@ -311,11 +311,8 @@ class Model:
             One symbol for one name, as with `sympy.symbols`.
         """
         known = [*self._equations.places, *self._parameters, TIME.name]
-        wanted = plain(names).replace(",", " ").split()
-        for name in wanted:
-            if name not in known:
-                raise not_among(name, known, "a name in the model")
-        return sp.Symbol(wanted[0]) if len(wanted) == 1 else tuple(map(sp.Symbol, wanted))
+        wanted = [sp.Symbol(one_of(name, known, "a name in the model")) for name in listed(names)]
+        return wanted[0] if len(wanted) == 1 else tuple(wanted)
 
     def expression(self, text: str) -> sp.Expr:
         """Read an expression in the model's names, with named quantities written out.
@@ -358,8 +355,7 @@ class Model:
             if name in self._equations.places and name not in self._parameters:
                 what = "a state" if name in self.names else "defined by an equation"
                 raise ModelError(f"`{name}` is {what}, not a parameter")
-            if name not in self._parameters:
-                raise not_among(name, self._parameters, "a parameter")
+            one_of(name, self._parameters, "a parameter")
         changes = sections.read_parameters(values, self._equations.scope.own, Places())
         return self._changed(_parameters=self._parameters | changes)
 

@@ -1,12 +1,12 @@
 """Say where a fault is, and which name the user may have meant."""
 
 import difflib
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 
 from epilib._model.errors import ModelError
-from epilib._model.text import excerpt
+from epilib._model.text import excerpt, plain
 from epilib._typeset.text import spelt_out
 
 _ALIKE = 0.7  # the share of letters that a misspelt name has in common with the one meant
@@ -61,9 +61,23 @@ def as_product(name: str, known: Collection[str]) -> str | None:
     return "*".join(splits.get(len(name), [])) or None
 
 
+def listed(names: object) -> list[str]:
+    """Read names that come as one text, such as ``"S, I"``, as a symbol, or as a list."""
+    if isinstance(names, Iterable) and not isinstance(names, str):
+        return list(map(str, names))
+    return str(names).replace(",", " ").split()
+
+
+def one_of(given: object, known: Collection[str], what: str) -> str:
+    """Give a name in its plain spelling, or refuse it if it is not among those `known`."""
+    if (name := plain(str(given)).strip()) not in known:
+        raise not_among(name, known, what)
+    return name
+
+
 def not_among(name: str, known: Collection[str], what: str) -> ModelError:
     """Make the error for a name that is not one of the model's states, parameters or keys."""
     if near := nearest(name, known):
         return ModelError(f"{excerpt(name)} is not {what}; did you mean {excerpt(near)}?")
-    listed = ", ".join(list(known)[:30]) or "(there are none)"
-    return ModelError(f"{excerpt(name)} is not {what}; use one of {listed}")
+    choices = ", ".join(list(known)[:30]) or "(there are none)"
+    return ModelError(f"{excerpt(name)} is not {what}; use one of {choices}")

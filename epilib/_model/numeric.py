@@ -1,10 +1,12 @@
 """Differentiate and compile expressions."""
 
+import functools
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import sympy as sp
+from numpy.typing import NDArray
 from sympy.core.function import AppliedUndef
 
 from epilib._model.compiler import Program
@@ -33,6 +35,23 @@ def compile_function(
         return _arranged(iter(f(None, variables)), exprs)
 
     return function
+
+
+@functools.lru_cache(maxsize=64)
+def compile_matrix(
+    matrix: sp.ImmutableMatrix, symbols: tuple[sp.Symbol, ...]
+) -> Callable[[Sequence[Any], int], NDArray[np.float64]]:
+    """Make ``f(columns, count)``, which gives `count` matrices from a column for each symbol."""
+    entries = matrix.todok()
+    function = compile_function([symbols], list(entries.values()))
+
+    def matrices(columns: Sequence[Any], count: int) -> NDArray[np.float64]:
+        result = np.zeros((count, *matrix.shape))
+        for (i, j), entry in zip(entries, function(columns), strict=True):
+            result[:, i, j] = entry
+        return result
+
+    return matrices
 
 
 def _leaves(item: Any) -> Iterator[Any]:

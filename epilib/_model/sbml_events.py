@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from epilib._model.errors import ModelError
 from epilib._model.sbml_document import fresh, unsupported
-from epilib._model.sbml_math import COMPARISON, Formula
+from epilib._model.sbml_math import COMPARISON, Infix
 
 if TYPE_CHECKING:
     from epilib._model.sbml_read import Reader
@@ -64,10 +64,10 @@ def _by_priority(events: list[Any]) -> list[Any]:
     return [ranks[rank] for rank in sorted(ranks, reverse=True)]
 
 
-def _condition(reader: Reader, trigger: Any) -> Formula:
+def _condition(reader: Reader, trigger: Any) -> Infix:
     """Translate a trigger. ``t == T`` turns true when ``t >= T`` does, which a solver can find."""
     condition = reader.formula(trigger)
     date = re.fullmatch(r"t == ([\w.]+)|([\w.]+) == t", condition.text)
     if not date or reader.varies(time := date[1] or date[2]):
         return condition
-    return Formula(f"t >= {time}" if time[0].isdigit() else f"t >= {time} >= 0", COMPARISON)
+    return Infix(f"t >= {time}" if time[0].isdigit() else f"t >= {time} >= 0", COMPARISON)

@@ -60,7 +60,7 @@ _CHARACTERS = limits.NESTING * limits.FILE_BYTES
 _NODE_COST = 200  # in characters
 
 
-class Formula(NamedTuple):
+class Infix(NamedTuple):
     """Text, and how tightly its outermost operation binds."""
 
     text: str
@@ -71,7 +71,7 @@ class Formula(NamedTuple):
         return self.text if self.binds >= binds else f"({self.text})"
 
 
-Lookup = Callable[[str], Formula]
+Lookup = Callable[[str], Infix]
 
 
 def names_in(text: str) -> set[str]:
@@ -79,14 +79,14 @@ def names_in(text: str) -> set[str]:
     return set(re.findall(r"\b[A-Za-z_]\w*", text))
 
 
-def number(value: float, exponent: int = 0) -> Formula:
+def literal(value: float, exponent: int = 0) -> Infix:
     """Write a float as the shortest decimal that gives it."""
     if not math.isfinite(value):
         raise unsupported(f"the number {value}")
     text = repr(value).removesuffix(".0")
     if exponent:
         text = f"{Decimal(text):f}e{exponent}"
-    return Formula(text, SUM if text.startswith("-") else ATOM)
+    return Infix(text, SUM if text.startswith("-") else ATOM)
 
 
 class Formulas:
@@ -101,7 +101,7 @@ class Formulas:
         self.lags: dict[str, tuple[str, str]] = {}
         self.notes: list[str] = []
 
-    def __call__(self, node: Any, lookup: Lookup) -> Formula:
+    def __call__(self, node: Any, lookup: Lookup) -> Infix:
         """Translate a tree, in which `lookup` gives the meaning of each id."""
         if node is None:
             raise ModelError("the formula is missing")
@@ -112,11 +112,11 @@ class Formulas:
         elif kind == "function":
             formula = self._written_out(node.getName(), parts)
         elif kind == "rational":
-            formula = Formula(f"{node.getNumerator()}/{node.getDenominator()}", SUM)
+            formula = Infix(f"{node.getNumerator()}/{node.getDenominator()}", SUM)
         elif kind == "real_e":
-            formula = number(node.getMantissa(), node.getExponent())
+            formula = literal(node.getMantissa(), node.getExponent())
         elif node.isNumber():
-            formula = number(node.getValue())
+            formula = literal(node.getValue())
         else:
             formula = self._operation(kind, parts, node.getName() or kind)
         self._characters += _NODE_COST + len(formula.text)
@@ -124,35 +124,35 @@ class Formulas:
             raise ModelError("written out, the formulas are past the limit on their size")
         return formula
 
-    def _written_out(self, name: str, parts: list[Formula]) -> Formula:
+    def _written_out(self, name: str, parts: list[Infix]) -> Infix:
         if (function := self._functions.get(name)) is None:
             raise ModelError(f"the function {excerpt(name)} is not defined")
         names = [function.getArgument(k).getName() for k in range(function.getNumArguments())]
         if len(names) != len(parts):
             raise ModelError(f"{excerpt(name)} takes {len(names)} arguments, not {len(parts)}")
 
-        def argument(wanted: str) -> Formula:
+        def argument(wanted: str) -> Infix:
             if wanted not in names:
                 raise ModelError(f"{excerpt(wanted)} is not an argument of {excerpt(name)}")
             return parts[names.index(wanted)]
 
         return self(function.getBody(), argument)
 
-    def _operation(self, kind: str, parts: list[Formula], name: str) -> Formula:
+    def _operation(self, kind: str, parts: list[Infix], name: str) -> Infix:
         if kind in _SERIES:
             sign, binds, empty = _SERIES[kind]
             operands = [part.within(max(binds, COMPARISON)) for part in parts]
-            return Formula(sign.join(operands + [empty] * (2 - len(parts))), binds)
+            return Infix(sign.join(operands + [empty] * (2 - len(parts))), binds)
         if kind in _COMPARISONS and len(parts) > 1:
             sign = f" {_COMPARISONS[kind]} "
-            return Formula(sign.join(part.within(SUM) for part in parts), COMPARISON)
+            return Infix(sign.join(part.within(SUM) for part in parts), COMPARISON)
         match kind, parts:
             case "minus", [a]:
-                return Formula(f"-{a.within(PRODUCT)}", SUM)
+                return Infix(f"-{a.within(PRODUCT)}", SUM)
             case "minus", [a, b]:
-                return Formula(f"{a.within(SUM)} - {b.within(PRODUCT)}", SUM)
+                return Infix(f"{a.within(SUM)} - {b.within(PRODUCT)}", SUM)
             case "divide", [a, b]:
-                return Formula(f"{a.within(PRODUCT)}/{b.within(POWER)}", PRODUCT)
+                return Infix(f"{a.within(PRODUCT)}/{b.within(POWER)}", PRODUCT)
             case (("min" | "max" | "piecewise"), [a]):
                 return a
             case "piecewise", [a, _]:
@@ -166,7 +166,7 @@ class Formulas:
             case "delay", [a, delay]:
                 lagged = fresh(f"lagged_{len(self.lags) + 1}", self._taken)
                 self.lags[lagged] = a.text, delay.text
-                return Formula(f"{lagged}(t - {delay.within(PRODUCT)})")
+                return Infix(f"{lagged}(t - {delay.within(PRODUCT)})")
             case _, [_, *_] if kind in _CALLS:
                 return self._call(_CALLS[kind], parts)
         if kind not in _TEMPLATES:
@@ -176,10 +176,10 @@ class Formulas:
             raise unsupported(f"{excerpt(name)} with {len(parts)} arguments")
         return self._filled(template, [part.within(ATOM) for part in parts], binds)
 
-    def _call(self, function: str, parts: list[Formula]) -> Formula:
+    def _call(self, function: str, parts: list[Infix]) -> Infix:
         return self._filled(function + "({})", [", ".join(part.text for part in parts)], ATOM)
 
-    def _filled(self, template: str, operands: list[str], binds: int) -> Formula:
+    def _filled(self, template: str, operands: list[str], binds: int) -> Infix:
         if clash := self._taken.intersection(re.findall(r"(\w+)\(", template)):
             raise unsupported(f"an id `{min(clash)}` beside the function of that name")
-        return Formula(template.format(*operands), binds)
+        return Infix(template.format(*operands), binds)

@@ -18,7 +18,7 @@ from epilib._model.names import Places, at
 from epilib._model.printer import as_input
 from epilib._model.sbml_document import ANNOTATED, NAMESPACE, fresh, open_document, unsupported
 from epilib._model.sbml_events import read_events
-from epilib._model.sbml_math import POWER, PRODUCT, Formula, Formulas, Lookup, names_in, number
+from epilib._model.sbml_math import POWER, PRODUCT, Formulas, Infix, Lookup, literal, names_in
 from epilib._model.text import excerpt
 
 
@@ -122,7 +122,7 @@ class Reader:
             raise ModelError(f"the id {excerpt(name)} is not defined")
         return self.elements[name]
 
-    def formula(self, element: Any, lookup: Lookup | None = None) -> Formula:
+    def formula(self, element: Any, lookup: Lookup | None = None) -> Infix:
         """Translate the formula of a rule, a trigger or the like."""
         with at(f"line {element.getLine()}, {element.getElementName()}"):
             return self.math(element.getMath(), lookup or self._now)
@@ -140,13 +140,13 @@ class Reader:
         """Say whether a formula can change during a run."""
         return bool(self.reads(text) & {"t", *self.states, *self.reset})
 
-    def _now(self, name: str) -> Formula:
+    def _now(self, name: str) -> Infix:
         element = self._element(name)
         if element.getElementName() == "speciesReference" and name not in self.targets:
-            return number(element.getStoichiometry())
-        return Formula(name)
+            return literal(element.getStoichiometry())
+        return Infix(name)
 
-    def _before(self, name: str) -> Formula:
+    def _before(self, name: str) -> Infix:
         """Give what an id stands for up to time 0, in parameters and ``t``."""
         element = self._element(name)
         if element.getElementName() == "reaction":
@@ -157,7 +157,7 @@ class Reader:
             is_parameter = self.assigned[name].getMath().isNumber()
         return self._now(name) if is_parameter else value
 
-    def _start(self, name: str) -> Formula:
+    def _start(self, name: str) -> Infix:
         """Give the starting value of a species, parameter, compartment or stoichiometry."""
         if name in self.starts:
             start = self.formula(self.starts[name], self._before)
@@ -167,12 +167,12 @@ class Reader:
         if (value := self._value(name)) is None:
             raise ModelError(f"`{name}` has no value")
         with at(f"`{name}`"):
-            given, x = number(value), self.species.get(name)
+            given, x = literal(value), self.species.get(name)
         if x is None or not value or x.isSetInitialAmount() == self._is_amount(x):
             return given
         size = self._before(x.getCompartment()).within(POWER)
         sign = "/" if x.isSetInitialAmount() else "*"
-        return Formula(given.within(PRODUCT) + sign + size, PRODUCT)
+        return Infix(given.within(PRODUCT) + sign + size, PRODUCT)
 
     def _value(self, name: str) -> float | None:
         x = self.elements[name]
@@ -189,7 +189,7 @@ class Reader:
         is_point = place.getSpatialDimensionsAsDouble() == 0 and not has_size
         return bool(species.getHasOnlySubstanceUnits() or is_point)
 
-    def _rate(self, reaction: Any, lookup: Lookup) -> Formula:
+    def _rate(self, reaction: Any, lookup: Lookup) -> Infix:
         name, law = reaction.getId(), reaction.getKineticLaw()
         if reaction.isSetFast() and reaction.getFast():
             raise unsupported(f"a fast reaction, as `{name}` is")
@@ -201,8 +201,8 @@ class Reader:
                 raise ModelError(f"`{parameter.getId()}` in the reaction `{name}` has no value")
             if (key := (name, parameter.getId())) not in self.locals:
                 self.locals[key] = fresh("_".join(key), self.taken)
-                self.parameters[self.locals[key]] = number(parameter.getValue()).text
-            local[parameter.getId()] = Formula(self.locals[key])
+                self.parameters[self.locals[key]] = literal(parameter.getValue()).text
+            local[parameter.getId()] = Infix(self.locals[key])
         return self.formula(law, lambda wanted: local.get(wanted) or lookup(wanted))
 
     def _changes(self, reaction: Any) -> dict[str, sp.Expr]:
@@ -222,7 +222,7 @@ class Reader:
                 count = reference.getId()
             else:
                 with at(f"the stoichiometry of `{name}` in `{reaction.getId()}`"):
-                    count = number(reference.getStoichiometry()).text
+                    count = literal(reference.getStoichiometry()).text
                 count += f"/{reference.getDenominator()}"
             changes[name] = changes.get(name, 0) + sign * parse(count)
         return changes
@@ -249,7 +249,7 @@ class Reader:
                 self.states.add(name)
                 self.rates[name] = f"-{name}*({self.rates[size]})/{size}"
 
-    def _as_flow(self, rate: Formula, changes: dict[str, sp.Expr]) -> str | None:
+    def _as_flow(self, rate: Infix, changes: dict[str, sp.Expr]) -> str | None:
         """Write a reaction as a flow, if it moves one unit out of a state, into one, or both."""
         ends = {change: name for name, change in changes.items() if change}
         scales = {self._scale(name) for name in ends.values()}
@@ -263,7 +263,7 @@ class Reader:
             text = rate.within(PRODUCT) + f"*{as_input(scale)}".replace("*1/", "/")
         return f"{ends.get(-1, '')} -> {ends.get(1, '')}: {text}".replace(" :", ":").strip()
 
-    def _react(self, rates: dict[str, Formula], changes: dict[str, Any]) -> dict[str, str]:
+    def _react(self, rates: dict[str, Infix], changes: dict[str, Any]) -> dict[str, str]:
         """Give the reactions as flows if all are flows, and else add them to the rates."""
         flows = {r: flow for r in rates if (flow := self._as_flow(rates[r], changes[r]))}
         if len(flows) < len(rates):

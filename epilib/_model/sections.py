@@ -13,7 +13,7 @@ from epilib._model.equations import BLOCKS, Equations, check_names
 from epilib._model.errors import ModelError
 from epilib._model.events import Event, read_event, tidy_event
 from epilib._model.expression import as_text, build, exact
-from epilib._model.names import Places, at, not_among
+from epilib._model.names import Places, at, listed, one_of
 from epilib._model.numeric import jacobian
 from epilib._model.printer import as_input
 from epilib._model.syntax import NAME, Node, read
@@ -62,7 +62,7 @@ def tidy(given: Mapping[str, Any], places: Places) -> dict[str, Any]:
     for key in LISTS:
         items = given.get(key)
         if isinstance(items, str):
-            items = items.replace(",", " ").split() if key == "infected" else [items]
+            items = listed(items) if key == "infected" else [items]
         if items is not None and (isinstance(items, Mapping) or not isinstance(items, Iterable)):
             raise ModelError(f'{places.key(key)}: this must be a list, as {key} = ["..."]')
         parts[key] = None if items is None else tuple(map(str, items))
@@ -107,10 +107,7 @@ def read_sections(given: Mapping[str, Any], equations: Equations, places: Places
     trees = []
 
     def state(key: str) -> str:
-        name = plain(key).strip()
-        if name not in states:
-            raise not_among(name, states, "a state")
-        return name
+        return one_of(key, states, "a state")
 
     def expression(value: object) -> sp.Expr:
         if isinstance(value, sp.Expr) and value.is_number:

@@ -6,18 +6,20 @@ from collections.abc import Iterator, Sequence
 from functools import lru_cache
 from itertools import combinations
 
-Cell = tuple[int, int]
+from sympy.utilities.iterables import connected_components
+
+GridPoint = tuple[int, int]
 Link = tuple[str, str]
 
 _COLUMNS = 5
 _LARGEST_SEARCHED = 12
 
 
-def arrange(names: Sequence[str], links: Sequence[Link]) -> dict[str, Cell]:
+def arrange(names: Sequence[str], links: Sequence[Link]) -> dict[str, GridPoint]:
     """Return a (column, row) for each name. Unconnected groups are stacked, the first on top."""
-    placed: dict[str, Cell] = {}
+    placed: dict[str, GridPoint] = {}
     top = 0
-    groups = _groups(names, links)
+    groups = [sorted(g, key=names.index) for g in connected_components((names, links))]
     alone = [group[0] for group in groups if len(group) == 1]
     for group in [group for group in groups if len(group) > 1] + ([alone] if alone else []):
         cells = _search(group, [link for link in links if link[0] in group])
@@ -28,14 +30,6 @@ def arrange(names: Sequence[str], links: Sequence[Link]) -> dict[str, Cell]:
             placed[name] = (x - left, top - (y - rows[0] if flip else rows[-1] - y))
         top -= rows[-1] - rows[0] + 1
     return placed
-
-
-def _groups(names: Sequence[str], links: Sequence[Link]) -> list[list[str]]:
-    leader = {name: name for name in names}
-    for a, b in links:
-        old, new = leader[b], leader[a]
-        leader = {name: new if head == old else head for name, head in leader.items()}
-    return [[n for n in names if leader[n] == head] for head in dict.fromkeys(leader.values())]
 
 
 def _returns(names: Sequence[str], links: Sequence[Link]) -> set[Link]:
@@ -57,7 +51,7 @@ def _returns(names: Sequence[str], links: Sequence[Link]) -> set[Link]:
     return back
 
 
-def _side(a: Cell, b: Cell, c: Cell) -> int:
+def _side(a: GridPoint, b: GridPoint, c: GridPoint) -> int:
     return (b[0] - a[0]) * (c[1] - a[1]) - (b[1] - a[1]) * (c[0] - a[0])
 
 
@@ -68,7 +62,7 @@ def _grazes(dx: int, dy: int, px: int, py: int) -> bool:
     return 0 < px * dx + py * dy < square and (dx * py - dy * px) ** 2 < 0.15 * square
 
 
-def _cost(cells: dict[str, Cell], pairs: Sequence[tuple[str, str, bool]]) -> float:
+def _cost(cells: dict[str, GridPoint], pairs: Sequence[tuple[str, str, bool]]) -> float:
     total = 0.0
     segments = []
     for a, b, returning in pairs:
@@ -87,7 +81,7 @@ def _cost(cells: dict[str, Cell], pairs: Sequence[tuple[str, str, bool]]) -> flo
     return total + 0.4 * (max(rows) - min(rows))
 
 
-def _tables(names: list[str]) -> Iterator[dict[str, Cell]]:
+def _tables(names: list[str]) -> Iterator[dict[str, GridPoint]]:
     """Yield the names in order across rows and down columns, which suits a model in groups."""
     for width in range(2, 9):
         height = math.ceil(len(names) / width)
@@ -95,7 +89,7 @@ def _tables(names: list[str]) -> Iterator[dict[str, Cell]]:
         yield {name: (k // height, k % height) for k, name in enumerate(names)}
 
 
-def _search(names: list[str], links: list[Link]) -> dict[str, Cell]:
+def _search(names: list[str], links: list[Link]) -> dict[str, GridPoint]:
     """Anneal from a winding row, with a fixed seed so that a model always has the same picture."""
     columns = max(_COLUMNS, math.isqrt(len(names)))
     start = {}

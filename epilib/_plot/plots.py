@@ -11,13 +11,13 @@ import numpy as np
 from epilib._bifurcation.bifurcation import Bifurcation
 from epilib._fit.fit import Fit
 from epilib._model.errors import ModelError
-from epilib._model.names import not_among
+from epilib._model.names import listed, one_of
 from epilib._plot.labels import mathtext
 from epilib._plot.style import GREY, INK, colour, line_styles
 from epilib._r0.sensitivity import Sensitivity
 from epilib._solvers.gillespie import StochasticRuns
 from epilib._solvers.problem import output_times
-from epilib._solvers.simulate import solve
+from epilib._solvers.simulate import integrate
 from epilib._solvers.trajectory import Trajectory
 
 if TYPE_CHECKING:
@@ -37,14 +37,9 @@ def chosen_states(names: Sequence[str], states: Iterable[object] | None) -> list
     """Return the states that were asked for, or all of them, refusing any that is unknown."""
     if states is None:
         return list(names)
-    one = isinstance(states, str) or not isinstance(states, Iterable)
-    chosen = str(states).replace(",", " ").split() if one else [str(state) for state in states]
-    if not chosen:
+    if not (chosen := listed(states)):
         raise ModelError("states is empty, so there is nothing to draw")
-    for name in chosen:
-        if name not in names:
-            raise not_among(name, names, "a state")
-    return chosen
+    return [one_of(name, names, "a state") for name in chosen]
 
 
 def _axes(ax: Axes | None, size: tuple[float, float] | None = None) -> Axes:
@@ -105,7 +100,7 @@ def _runs(
 def _fit(found: Fit, ax: Axes | None = None) -> Axes:
     """Draw the data as points and the model as lines; new cases are drawn interval by interval."""
     ax = _axes(ax)
-    run = solve(found.model, output_times(found.t[-1]))[0]
+    run = integrate(found.model, output_times(found.t[-1]))[0]
     for name, style in line_styles(found.data).items():
         is_curve = name in run.names or name in run.quantities
         curve = (run.t, run[name]) if is_curve else (found.t, found.fitted[name])

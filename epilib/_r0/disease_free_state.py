@@ -19,7 +19,7 @@ from epilib._structure.flows import flows
 from epilib._structure.infected import infer_infected
 from epilib._structure.renewal import renewal
 from epilib._structure.system import NoR0Error, System, derivatives, names
-from epilib._structure.terms import terms_of
+from epilib._structure.terms import Term, terms_of
 from epilib._typeset.text import number
 
 NO_EQUILIBRIUM = (
@@ -207,9 +207,12 @@ def _fills(system: System) -> dict[sp.Symbol, set[sp.Symbol]]:
 
 
 def _at_risk(system: System) -> set[sp.Symbol]:
-    states = system.gains.states
-    new = [term for rate in system.new_infections.values() for term in terms_of(rate, states)]
-    return {state for term in new for state in term.carriers} - set(system.infected)
+    return {state for term in _infections(system) for state in term.carriers} - set(system.infected)
+
+
+def _infections(system: System) -> list[Term]:
+    rates = system.new_infections.values()
+    return [term for rate in rates for term in terms_of(rate, system.gains.states)]
 
 
 def filled_by_infection(system: System) -> frozenset[sp.Symbol]:
@@ -313,9 +316,7 @@ def _candidates(
 
 def _is_reduced(system: System) -> bool:
     """Say whether infection goes on at the origin, as when S is written as ``1 - I - R``."""
-    states = frozenset(system.states)
-    terms = [t for rate in system.new_infections.values() for t in terms_of(rate, states)]
-    return any(term.carriers <= set(system.infected) for term in terms)
+    return any(term.carriers <= set(system.infected) for term in _infections(system))
 
 
 def _negative_state(system: System, equations: Sequence[sp.Expr], notes: list[str]) -> Point:

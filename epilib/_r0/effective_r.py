@@ -11,8 +11,9 @@ from epilib._algebra.symbolic import zeros
 from epilib._model.compiler import TIME
 from epilib._model.errors import ModelError, warn
 from epilib._model.model import Model
+from epilib._model.numeric import compile_matrix
 from epilib._r0.disease_free_state import require_infected
-from epilib._r0.r0_function import evaluate, radii
+from epilib._r0.r0_function import radii
 from epilib._r0.reproduction_number import ReproductionNumber, transitions
 from epilib._structure.system import System, any_system, derivatives
 from epilib._structure.terms import split
@@ -57,7 +58,9 @@ def effective_r(model: Model, run: Any) -> Array:
     columns |= {TIME: run.t} | {state: run[state.name] for state in system.states}
     with np.errstate(all="ignore"):
         new, out = (
-            evaluate(_per_head(system, rates), tuple(columns), list(columns.values()), len(run.t))
+            compile_matrix(_per_head(system, rates), tuple(columns))(
+                [*columns.values()], len(run.t)
+            )
             for rates in (system.new_infections.values(), transitions(system))
         )
         values, _ = radii(new, out)

@@ -1,15 +1,14 @@
 """R0 at many values of the parameters at once, by following one system in floating point."""
 
 import math
-from collections.abc import Callable, Sequence
-from functools import lru_cache
+from collections.abc import Sequence
 
 import numpy as np
 import sympy as sp
 
 from epilib._algebra.precise import Array
 from epilib._algebra.symbolic import zeros
-from epilib._model.numeric import compile_function
+from epilib._model.numeric import compile_matrix
 from epilib._model.positivity import evident_sign
 from epilib._r0.disease_free import structural_zeros
 from epilib._r0.disease_free_state import all_disease_free
@@ -89,7 +88,8 @@ class R0Function:
         return result
 
     def _at(self, matrix: sp.ImmutableMatrix, state: Array, values: Array) -> Array:
-        return evaluate(matrix, self._symbols, [*state.T, *values.T, *self._fixed], len(values))
+        columns = [*state.T, *values.T, *self._fixed]
+        return compile_matrix(matrix, self._symbols)(columns, len(values))
 
     def _radius(self, state: Array, values: Array) -> tuple[Array, Array]:
         r0, condition = radii(*(self._at(matrix, state, values) for matrix in self._matrices))
@@ -146,25 +146,6 @@ def radii(new: Array, out: Array) -> tuple[Array, Array]:
     r0 = np.full(len(new), np.nan)
     r0[is_sound] = np.abs(np.linalg.eigvals(matrix[is_sound])).max(axis=1)
     return r0, np.einsum("kij,kji->ki", np.abs(inverse), np.abs(out)).max(axis=1)
-
-
-def evaluate(
-    matrix: sp.ImmutableMatrix, symbols: tuple[sp.Symbol, ...], columns: Sequence[Array], count: int
-) -> Array:
-    """Evaluate a matrix `count` times, given a number or a column for each symbol."""
-    result = np.zeros((count, *matrix.shape))
-    places, function = _compiled(matrix, symbols)
-    for (i, j), entry in zip(places, function(columns), strict=True):
-        result[:, i, j] = entry
-    return result
-
-
-@lru_cache(maxsize=64)
-def _compiled(
-    matrix: sp.ImmutableMatrix, symbols: tuple[sp.Symbol, ...]
-) -> tuple[list[tuple[int, int]], Callable[..., list[Array]]]:
-    entries = matrix.todok()
-    return list(entries), compile_function([symbols], list(entries.values()))
 
 
 def _inverses(matrices: Array) -> Array:

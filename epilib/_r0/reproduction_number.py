@@ -18,7 +18,7 @@ from epilib._algebra.precise import (
     product,
     solve,
 )
-from epilib._algebra.switches import is_at, jumps, piece_at
+from epilib._algebra.switches import is_on_switch, piece_at
 from epilib._algebra.symbolic import zeros
 from epilib._model.errors import ModelError
 from epilib._model.model import parts
@@ -67,8 +67,7 @@ class ReproductionNumber:
                 "infection; check `infected`, or give the terms under [new_infections]"
             )
         self.F, self.V = map(self.at.matrix, linearised(system))
-        edges = jumps([system.rates[state] for state in system.infected], system.infected)
-        is_on_edge = any(is_at(edge, self.at) for edge in edges)
+        is_on_edge = is_on_switch(map(system.rates.get, system.infected), system.infected, self.at)
         if is_on_edge or not (is_finite(self.F) and is_finite(self.V)):
             raise NoR0Error(
                 "the infected equations have no derivative where no one is infected, as with "

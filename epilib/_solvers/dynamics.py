@@ -9,6 +9,7 @@ from collections.abc import Callable, Mapping, Sequence
 
 import sympy as sp
 
+from epilib._algebra.switches import switches_in
 from epilib._model.compiler import TIME, Evaluator, Program
 from epilib._model.errors import ModelError
 from epilib._model.functions import Real
@@ -18,7 +19,7 @@ from epilib._solvers.events import Events, dates
 from epilib._solvers.problem import starting_state
 from epilib._solvers.rates import Rates
 from epilib._solvers.stops import Stops, forcing_times
-from epilib._solvers.switches import Switches, level, switches_in
+from epilib._solvers.switches import Switches, level
 
 History = Mapping[str, float | Callable[[float], float]]
 RESTART_COST = 20  # in evaluations of the rates

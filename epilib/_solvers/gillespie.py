@@ -1,9 +1,7 @@
 """Exact stochastic runs, by Gillespie's direct method, with many runs advanced together."""
 
-import numbers
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -12,7 +10,8 @@ from epilib._model.compiler import TIME
 from epilib._model.errors import ModelError, SolverError, warn
 from epilib._model.model import Model
 from epilib._model.numeric import compile_function
-from epilib._solvers.problem import output_times, positive, starting_state
+from epilib._model.settings import positive, whole
+from epilib._solvers.problem import output_times, starting_state
 from epilib._solvers.progress import reporting
 from epilib._solvers.trajectory import Floats, column
 from epilib._structure.jumps import Jump, jumps
@@ -120,8 +119,8 @@ def gillespie(
     >>> gillespie(decay, until=100, runs=3, seed=1)["I"][:, -1].tolist()
     [0, 0, 0]
     """
-    t, runs = output_times(until, step, times), _whole("runs", runs, least=1)
-    seed = int(np.random.default_rng().integers(2**32)) if seed is None else _whole("seed", seed)
+    t, runs = output_times(until, step, times), whole("runs", runs)
+    seed = int(np.random.default_rng().integers(2**32)) if seed is None else whole("seed", seed, 0)
     if runs * len(t) * len(model.names) > _MOST_VALUES:
         raise ModelError(
             f"{runs:,} runs at {len(t):,} times would give over {_MOST_VALUES:,} values. "
@@ -162,12 +161,6 @@ def gillespie(
         warn(note)
     t.flags.writeable = y.flags.writeable = False
     return StochasticRuns(t, y, model.names, tuple(map(str, kinds)), seed, tuple(notes))
-
-
-def _whole(name: str, value: Any, least: int = 0) -> int:
-    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < least:
-        raise ModelError(f"`{name}` must be a whole number, {least} or more, not {value!r}.")
-    return int(value)
 
 
 class _Chain:

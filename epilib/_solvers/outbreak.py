@@ -9,7 +9,7 @@ import sympy as sp
 from epilib._algebra.symbolic import zeros
 from epilib._model.errors import ModelError
 from epilib._r0.disease_free_state import filled_by_infection
-from epilib._solvers.simulate import solve
+from epilib._solvers.simulate import integrate
 from epilib._structure.system import System
 from epilib._typeset.shown import Block, FrozenMapping, Shown, Table
 from epilib._typeset.text import number
@@ -74,7 +74,7 @@ def outbreak(system: System) -> Outbreak:
     wait = _WAIT_IF_CHANGING if system.changing else _WAIT
     for count in range(_MOST_RUNS):
         span = _FIRST_SPAN / (fastest or 1) * _LONGER**count
-        run, _ = solve(model, np.linspace(0, span, _TIMES), _RTOL, _MOST_EVALUATIONS)
+        run, _ = integrate(model, np.linspace(0, span, _TIMES), _RTOL, _MOST_EVALUATIONS)
         present = np.abs([run[name] for name in passing]).sum(axis=0)
         end = np.flatnonzero(present >= _OVER * present.max())[-1]
         moved = np.abs(run.y[-1] - run.y[int(_TIMES / _WAIT)]).max()
@@ -83,7 +83,7 @@ def outbreak(system: System) -> Outbreak:
     else:
         raise ModelError(f"the infection had not ended by t = {number(span, 3)}")
     tops = np.clip([run[name].argmax() for name in infected], 1, _TIMES - 2)
-    close, _ = solve(
+    close, _ = integrate(
         model,
         np.unique(np.linspace(run.t[tops - 1], run.t[tops + 1], _TIMES)),
         _RTOL,

@@ -3,15 +3,14 @@
 import math
 from collections.abc import Iterable
 from fractions import Fraction
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from epilib._model.errors import ModelError
 from epilib._model.model import Model
-from epilib._model.names import not_among
-from epilib._model.text import plain
+from epilib._model.names import listed, one_of
+from epilib._model.settings import positive
 from epilib._solvers.coordinates import SMALLEST_START
 from epilib._solvers.trajectory import Floats
 
@@ -20,17 +19,6 @@ _RTOLS = 1e-13, 1e-2  # floats cannot meet a smaller one, and error estimates fa
 _UNTILS = 1e-100, 1e100  # well inside the floats, to leave room for the shortest steps
 ROUNDED_START = 1e-5  # a start may miss a constraint by this share, as S = 1, I = 1e-6 does
 ROUNDING = 1e-12  # a relative difference this small comes from the floats alone
-
-
-def positive(name: str, value: Any) -> float:
-    """Give a setting as a float, or say why it is not a finite positive number."""
-    try:
-        number = math.nan if isinstance(value, bool | str) else float(value)
-    except (TypeError, ValueError, OverflowError):
-        number = math.nan
-    if not 0 < number < math.inf:
-        raise ModelError(f"`{name}` must be a finite number above zero, not {value!r}.")
-    return number
 
 
 def tolerance(rtol: float) -> float:
@@ -73,27 +61,23 @@ def _listed(times: ArrayLike, until: float | None, step: float | None) -> Floats
     if step is not None:
         raise ModelError("Give `step` or `times`, not both.")
     try:
-        listed = np.array(times, dtype=float)
+        given = np.array(times, dtype=float)
     except (TypeError, ValueError):
-        listed = np.empty(0)
-    if listed.ndim != 1 or not listed.size or not np.isfinite(listed).all():
+        given = np.empty(0)
+    if given.ndim != 1 or not given.size or not np.isfinite(given).all():
         raise ModelError("`times` must be a list of finite numbers.")
-    if listed[0] < 0 or listed[-1] <= 0 or (np.diff(listed) <= 0).any():
+    if given[0] < 0 or given[-1] <= 0 or (np.diff(given) <= 0).any():
         raise ModelError("`times` must increase, from zero or later to a time above zero.")
-    if until is not None and listed[-1] > positive("until", until):
-        raise ModelError(f"`times` go on to {listed[-1]:g}, past `until` = {until}.")
-    return listed
+    if until is not None and given[-1] > positive("until", until):
+        raise ModelError(f"`times` go on to {given[-1]:g}, past `until` = {until}.")
+    return given
 
 
 def output_names(model: Model, wanted: Iterable[object]) -> tuple[str, ...]:
     """Check a choice among the states, the named quantities and the parameters that events set."""
     known = [*model.names, *model.definitions, *(name for e in model.events for name in e.set)]
-    wanted = wanted.replace(",", " ").split() if isinstance(wanted, str) else wanted
-    names = tuple(dict.fromkeys(plain(str(name)) for name in wanted))
-    for name in names:
-        if name not in known:
-            raise not_among(name, dict.fromkeys(known), "a state or a named quantity")
-    return names
+    choices, what = dict.fromkeys(known), "a state or a named quantity"
+    return tuple(dict.fromkeys(one_of(name, choices, what) for name in listed(wanted)))
 
 
 def starting_state(model: Model) -> tuple[list[float], list[str]]:

@@ -9,8 +9,9 @@ import numpy as np
 from epilib._model.compiler import Program
 from epilib._model.errors import SolverError, warn
 from epilib._model.model import Model
+from epilib._model.settings import positive
 from epilib._solvers.failures import undefined_rate
-from epilib._solvers.problem import output_times, positive, require_ordinary, starting_state
+from epilib._solvers.problem import output_times, require_ordinary, starting_state
 from epilib._solvers.rates import Rates
 from epilib._solvers.trajectory import Trajectory, quantities_along
 

@@ -5,9 +5,10 @@ from numpy.typing import ArrayLike
 from epilib._model.compiler import TIME
 from epilib._model.errors import warn
 from epilib._model.model import Model
+from epilib._model.settings import positive
 from epilib._solvers.adaptive import MAX_EVALUATIONS, Integrator
 from epilib._solvers.dynamics import Dynamics, History
-from epilib._solvers.problem import output_times, positive, tolerance
+from epilib._solvers.problem import output_times, tolerance
 from epilib._solvers.trajectory import Floats, Trajectory, quantities
 
 RTOL = 1e-10
@@ -69,13 +70,13 @@ def simulate(
     >>> print(f"{simulate(decay, until=100).final['I']:.5e}")
     1.38390e-87
     """
-    run, warnings = solve(model, output_times(until, step, times), rtol, max_evaluations)
+    run, warnings = integrate(model, output_times(until, step, times), rtol, max_evaluations)
     for message in warnings:
         warn(message)
     return run
 
 
-def solve(
+def integrate(
     model: Model,
     times: Floats,
     rtol: float = RTOL,

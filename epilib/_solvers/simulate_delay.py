@@ -11,11 +11,11 @@ from numpy.typing import ArrayLike
 
 from epilib._model.errors import ModelError, warn
 from epilib._model.model import Model, lags_in
-from epilib._model.names import not_among
+from epilib._model.names import one_of
 from epilib._solvers.adaptive import MAX_EVALUATIONS
 from epilib._solvers.dynamics import History
 from epilib._solvers.problem import output_times
-from epilib._solvers.simulate import RTOL, solve
+from epilib._solvers.simulate import RTOL, integrate
 from epilib._solvers.trajectory import Trajectory
 
 
@@ -70,8 +70,9 @@ def simulate_delay(
     """
     if not isinstance(history, Mapping | None):
         raise ModelError("`history` must map each lagged state to a number or a function of t.")
-    given = {str(name): _checked(model, str(name), past) for name, past in (history or {}).items()}
-    run, warnings = solve(model, output_times(until, step, times), rtol, max_evaluations, given)
+    named = {one_of(name, model.names, "a state"): past for name, past in (history or {}).items()}
+    given = {name: _checked(model, name, past) for name, past in named.items()}
+    run, warnings = integrate(model, output_times(until, step, times), rtol, max_evaluations, given)
     for message in warnings:
         warn(message)
     return run
@@ -81,8 +82,6 @@ def _checked(model: Model, name: str, source: Any) -> float | Callable[[float], 
     """Refuse a history that no equation reads, and any value of it that is no finite number."""
     formulas = [*model.definitions.values(), *(x for e in model.events for x in e.formulas())]
     lagged = dict.fromkeys(lag.state.name for lag in lags_in([*model.rhs, *formulas]))
-    if name not in model.names:
-        raise not_among(name, model.names, "a state")
     if name not in lagged:
         raise ModelError(
             f"No equation looks back at {name}, so its history would have no effect. "

@@ -5,7 +5,7 @@ it asks whether one has changed, and if so goes back to that moment and restarts
 """
 
 import collections
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 import sympy as sp
@@ -21,12 +21,6 @@ _HALVINGS = 120  # bring any step down to neighbouring floats, except right at t
 _CHATTER = 8  # a switch chatters if it changes this often within _INSTANT
 _INSTANT = 1e-9  # a share of the time so far, or near the start of _START
 _START = 1e-6  # a share of the run
-
-
-def switches_in(exprs: Iterable[sp.Basic], moving: Sequence[sp.Symbol]) -> list[sp.Basic]:
-    """List the comparisons and floors whose value depends on the symbols in `moving`."""
-    found = sp.Tuple(*exprs).atoms(sp.Rel, sp.floor)
-    return sorted((switch for switch in found if switch.has(*moving)), key=str)
 
 
 def level(switch: sp.Basic) -> sp.Expr:

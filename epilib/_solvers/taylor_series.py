@@ -1,7 +1,6 @@
 """The differential transform method: Taylor series of the solution of a polynomial model."""
 
 import math
-import numbers
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,7 +11,8 @@ from epilib._model.compiler import TIME
 from epilib._model.errors import ModelError, SolverError, warn
 from epilib._model.model import Model
 from epilib._model.printer import as_input
-from epilib._solvers.problem import output_times, positive, require_ordinary, starting_state
+from epilib._model.settings import positive, whole
+from epilib._solvers.problem import output_times, require_ordinary, starting_state
 from epilib._solvers.trajectory import Floats, Trajectory, column, quantities_along
 from epilib._typeset.shown import Block, Shown, Table
 from epilib._typeset.text import number
@@ -177,12 +177,6 @@ class TaylorSeries(Shown):
         return [title, Table(["Power", *self.names], rows)]
 
 
-def _check_order(order: object) -> None:
-    whole = isinstance(order, numbers.Integral) and not isinstance(order, bool)
-    if not whole or order not in range(1, MAX_ORDER + 1):
-        raise ModelError(f"order must be a whole number from 1 to {MAX_ORDER}, not {order!r}")
-
-
 def taylor_series(model: Model, order: int) -> TaylorSeries:
     """Expand the solution of a polynomial model in one Taylor series about t = 0.
 
@@ -210,7 +204,7 @@ def taylor_series(model: Model, order: int) -> TaylorSeries:
     >>> series["x"].tolist(), round(series.radius, 6)
     ([2.0, 4.0, 8.0, 16.0], 0.5)
     """
-    _check_order(order)
+    order = whole("order", order, most=MAX_ORDER)
     transform = _Transform(model)
     terms = transform.terms(transform.start, 0, 1, order + 2).copy()
     if not np.isfinite(terms).all():
@@ -248,7 +242,7 @@ def taylor_steps(model: Model, until: float, order: int, step: float) -> Traject
     SolverError
         If the steps diverge.
     """
-    _check_order(order)
+    order = whole("order", order, most=MAX_ORDER)
     times = output_times(until, positive("step", step))
     if len(times) > MAX_STEPS + 1:
         raise ModelError(f"that is over {MAX_STEPS:,} steps; take longer ones, or use simulate")

@@ -9,10 +9,8 @@ import sympy as sp
 from sympy.polys.matrices import DomainMatrix
 from sympy.utilities.iterables import connected_components
 
-from epilib._algebra.symbolic import with_values
+from epilib._algebra.symbolic import BySymbol, with_values
 from epilib._structure.terms import multiplied_out, terms_of
-
-Rates = Mapping[sp.Symbol, sp.Expr]
 
 
 @lru_cache(maxsize=4096)
@@ -43,16 +41,16 @@ def _cancelling(columns: Mapping[sp.Symbol, Mapping[Any, sp.Expr]]) -> list[sp.E
     ]
 
 
-def _general_laws(rates: Rates, states: frozenset[sp.Symbol]) -> list[sp.Expr]:
+def _general_laws(rates: BySymbol, states: frozenset[sp.Symbol]) -> list[sp.Expr]:
     return _cancelling({state: _monomials(rate, states) for state, rate in rates.items()})
 
 
-def _counters(rates: Rates) -> list[sp.Symbol]:
+def _counters(rates: BySymbol) -> list[sp.Symbol]:
     used = set().union(*(rate.free_symbols for rate in rates.values()))
     return [state for state in rates if state not in used]
 
 
-def conservation_laws(rates: Rates, values: Mapping[sp.Symbol, sp.Expr]) -> list[sp.Expr]:
+def conservation_laws(rates: BySymbol, values: BySymbol) -> list[sp.Expr]:
     """Find the sums that are always constant, then those that are so at these values."""
     states = frozenset(rates)
     columns = {
@@ -64,12 +62,12 @@ def conservation_laws(rates: Rates, values: Mapping[sp.Symbol, sp.Expr]) -> list
     return _general_laws(rates, states) + (_cancelling(columns) if columns else [])
 
 
-def is_general(law: sp.Expr, rates: Rates) -> bool:
+def is_general(law: sp.Expr, rates: BySymbol) -> bool:
     """Say whether a sum is constant whatever the parameters are."""
     return not any(_monomials(law.xreplace(rates), frozenset(rates)).values())
 
 
-def running_totals(rates: Rates, kept: Collection[sp.Symbol]) -> list[sp.Symbol]:
+def running_totals(rates: BySymbol, kept: Collection[sp.Symbol]) -> list[sp.Symbol]:
     """Find the states on which nothing depends, and which no conserved total needs."""
     states = frozenset(rates)
 
@@ -92,7 +90,7 @@ def running_totals(rates: Rates, kept: Collection[sp.Symbol]) -> list[sp.Symbol]
     return found[::-1]
 
 
-def populations(rates: Rates) -> list[list[sp.Symbol]]:
+def populations(rates: BySymbol) -> list[list[sp.Symbol]]:
     """Group the states between which individuals move, such as hosts and vectors."""
     amounts: dict[Any, dict[sp.Symbol, sp.Expr]] = {}
     for state, rate in rates.items():

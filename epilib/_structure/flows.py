@@ -14,7 +14,7 @@ _ROUNDING = 1e-9  # by which a share may seem to exceed the whole
 
 
 @dataclass(frozen=True)
-class Flow:
+class MatchedFlow:
     """A rate that leaves `source` and enters `target`; None stands for the outside.
 
     `is_certain` is False where other flows would give the same equations: two states lose the
@@ -27,14 +27,15 @@ class Flow:
     is_certain: bool = True
 
 
-def flows(model: Model) -> tuple[Flow, ...]:
+def flows(model: Model) -> tuple[MatchedFlow, ...]:
     """Split the equations into flows, so that each equation is its inflows less its outflows.
 
     Flows that the model declares are taken as they are. In the other equations a named quantity is
     kept, unless writing it out lets more terms be matched.
     """
     declared = [
-        Flow(f.source and f.source.name, f.target and f.target.name, f.rate) for f in model.flows
+        MatchedFlow(f.source and f.source.name, f.target and f.target.name, f.rate)
+        for f in model.flows
     ]
     done = {end for flow in declared for end in (flow.source, flow.target)}
     written = [
@@ -48,17 +49,17 @@ def flows(model: Model) -> tuple[Flow, ...]:
             best
         ):
             written, best = opened, trial
-    arrows: dict[tuple[str | None, str | None], list[Flow]] = defaultdict(list)
+    arrows: dict[tuple[str | None, str | None], list[MatchedFlow]] = defaultdict(list)
     for flow in [*declared, *best]:
         arrows[flow.source, flow.target].append(flow)
     merged = [
-        Flow(*ends, sp.Add(*(f.rate for f in alike)), all(f.is_certain for f in alike))
+        MatchedFlow(*ends, sp.Add(*(f.rate for f in alike)), all(f.is_certain for f in alike))
         for ends, alike in arrows.items()
     ]
     return tuple(flow for flow in merged if flow.rate != 0)
 
 
-def _unmatched(found: list[Flow]) -> int:
+def _unmatched(found: list[MatchedFlow]) -> int:
     return sum(flow.source is None or flow.target is None for flow in found)
 
 
@@ -95,7 +96,7 @@ def _pieces(coefficient: sp.Expr, sizes: _Sizes) -> tuple[list[sp.Expr], list[sp
     )
 
 
-def _match(model: Model, written: list[sp.Expr], sizes: _Sizes) -> list[Flow]:
+def _match(model: Model, written: list[sp.Expr], sizes: _Sizes) -> list[MatchedFlow]:
     """Tabulate the terms by the part that varies (S*I, or lambda*S), and match each row."""
     varying: States = frozenset(sp.Tuple(*written).free_symbols - sizes.values.keys())
     # Logistic growth, r*S*(1 - S/K), is births less deaths.
@@ -115,7 +116,7 @@ def _match(model: Model, written: list[sp.Expr], sizes: _Sizes) -> list[Flow]:
     return [flow for part, row in table.items() for flow in _match_row(part, row, sizes)]
 
 
-def _match_row(part: sp.Expr, row: dict[str, sp.Expr], sizes: _Sizes) -> Iterator[Flow]:
+def _match_row(part: sp.Expr, row: dict[str, sp.Expr], sizes: _Sizes) -> Iterator[MatchedFlow]:
     pieces = {name: _pieces(c, sizes) for name, c in row.items() if c != 0}
     losses = {name: lost for name, (_, lost) in pieces.items() if lost}
     left = {name: sp.Add(*lost) for name, lost in losses.items()}
@@ -138,11 +139,11 @@ def _match_row(part: sp.Expr, row: dict[str, sp.Expr], sizes: _Sizes) -> Iterato
             if source is not None:
                 left[source] -= gain
             rivals = [lost for name, lost in others.items() if name != source]
-            yield Flow(source, target, gain * part, not _is_related(gain, rivals))
+            yield MatchedFlow(source, target, gain * part, not _is_related(gain, rivals))
     for name, loss in left.items():
         if loss != 0:
             rivals = [lost for other, lost in losses.items() if other != name]
-            yield Flow(name, None, loss * part, not _is_related(loss, rivals))
+            yield MatchedFlow(name, None, loss * part, not _is_related(loss, rivals))
 
 
 def _is_related(rate: sp.Expr, losses: list[list[sp.Expr]]) -> bool:

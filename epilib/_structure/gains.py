@@ -1,10 +1,11 @@
 """The gains and losses of each state as they were typed, and whose loss each gain is."""
 
-from collections.abc import Iterable, Iterator, Mapping, Set
+from collections.abc import Iterable, Iterator, Set
 
 import sympy as sp
 
 from epilib._algebra.precise import Evaluator
+from epilib._algebra.symbolic import BySymbol
 from epilib._structure.terms import States, Term, brackets_to_keep, multiplied_out, split
 
 
@@ -16,7 +17,7 @@ class Gains:
 
     def __init__(
         self,
-        rates: Mapping[sp.Symbol, sp.Expr],
+        rates: BySymbol,
         value: Evaluator,
         outside: Iterable[tuple[sp.Symbol, sp.Expr]],
     ) -> None:

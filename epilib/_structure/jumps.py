@@ -5,14 +5,14 @@ from typing import NamedTuple
 import sympy as sp
 
 from epilib._model.model import Model
-from epilib._structure.flows import Flow, flows
+from epilib._structure.flows import MatchedFlow, flows
 from epilib._structure.terms import subtracted
 
 
 class Jump(NamedTuple):
     """One kind of jump: its flow, its rate written out, and what it adds to each state."""
 
-    flow: Flow
+    flow: MatchedFlow
     rate: sp.Expr
     change: dict[str, int]
 

@@ -13,12 +13,12 @@ import sympy
 from epilib._model.compiler import TIME, Program
 from epilib._model.model import Model, lags_in, parts
 from epilib._solvers.problem import ROUNDING, starting_state
-from epilib._solvers.simulate import solve
+from epilib._solvers.simulate import integrate
 from epilib._solvers.stops import CORNERS, forcing_times
 from epilib._solvers.trajectory import Floats, quantities
 from epilib._sweep.ensemble import Ensemble
 
-Block = Mapping[str, Floats]
+Members = Mapping[str, Floats]
 Notes = tuple[str, ...]
 _BLOCK_STATES, _LEAST_BLOCK = 10_000, 500  # a block fits the cache, yet its arrays are long
 
@@ -30,14 +30,14 @@ class Job(Protocol):
     block: int
     notes: Notes
 
-    def together(self, block: Block) -> tuple[Any, Any]:
+    def together(self, block: Members) -> tuple[Any, Any]:
         """Give the places of the members that were done, and an array with a row for every one."""
 
     def alone(self, model: Model) -> tuple[Any, Notes]:
         """Give the result for one member, and its warnings."""
 
 
-def each_alone(job: Job, block: Block) -> list[tuple[Any, Notes] | str]:
+def each_alone(job: Job, block: Members) -> list[tuple[Any, Notes] | str]:
     """Give each member's result and warnings, or the reason why it has none."""
     outcomes: list[tuple[Any, Notes] | str] = []
     for values in np.array(list(block.values())).T.tolist():
@@ -76,7 +76,7 @@ class Trajectories:
         block = max(_LEAST_BLOCK, _BLOCK_STATES // len(model.names))
         self.block = 0 if own_times or jumps or lags_in(formulas) else block
 
-    def together(self, block: Block) -> tuple[Any, Any]:
+    def together(self, block: Members) -> tuple[Any, Any]:
         """Advance the members with shared steps."""
         model = self.model
         varied = {sympy.Symbol(name): values for name, values in block.items()}
@@ -97,5 +97,5 @@ class Trajectories:
 
     def alone(self, model: Model) -> tuple[Any, Notes]:
         """Solve one member as `simulate` does."""
-        run, _ = solve(model, self.times, self.rtol)
+        run, _ = integrate(model, self.times, self.rtol)
         return np.transpose([run[name] for name in self.names]), run.warnings

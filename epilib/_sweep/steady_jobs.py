@@ -12,7 +12,7 @@ from epilib._model.model import Model
 from epilib._r0.r0_function import R0Function, can_follow
 from epilib._r0.reproduction_number import ReproductionNumber
 from epilib._structure.system import any_system, system_of
-from epilib._sweep.jobs import Block, Notes
+from epilib._sweep.jobs import Members, Notes
 
 _MOST_KINDS = 8
 _BLOCK_ENTRIES = 200_000  # numbers in the matrices of one block, which then stay in the cache
@@ -28,7 +28,7 @@ class AllEquilibria:
         system_of(model, delays=True)  # refuses a model that changes in time
         self.model = model
 
-    def together(self, block: Block) -> tuple[Any, Any]:
+    def together(self, block: Members) -> tuple[Any, Any]:
         """Leave every member to `alone`."""
         return [], None
 
@@ -45,7 +45,7 @@ class ReproductionNumbers:
     analysed in full, and the others follow from it. Any that cannot is analysed in full too.
     """
 
-    def __init__(self, model: Model, table: Block) -> None:
+    def __init__(self, model: Model, table: Members) -> None:
         self.model = model
         self.functions: list[R0Function] = []
         varied = [sympy.Symbol(name) for name in table]
@@ -69,7 +69,7 @@ class ReproductionNumbers:
         self.notes = notes[0] if notes else self.alone(model)[1]
         self.block = max(16, _BLOCK_ENTRIES // self.functions[0].entries) if self.functions else 0
 
-    def together(self, block: Block) -> tuple[Any, Any]:
+    def together(self, block: Members) -> tuple[Any, Any]:
         """Compute R0 in floats, and keep the members for which that can be trusted."""
         values = np.column_stack(list(block.values()))
         r0 = np.fmax.reduce([function.accurately(values) for function in self.functions])

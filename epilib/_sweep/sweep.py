@@ -12,13 +12,12 @@ from numpy.typing import ArrayLike, NDArray
 
 from epilib._model.errors import ModelError, SolverError, warn
 from epilib._model.model import Model
-from epilib._model.names import not_among
-from epilib._model.text import plain
+from epilib._model.names import one_of
 from epilib._solvers.problem import output_names, output_times, tolerance
 from epilib._solvers.progress import reporting
 from epilib._solvers.simulate import RTOL
 from epilib._solvers.trajectory import Floats, Trajectory, column
-from epilib._sweep.jobs import Block, Job, Notes, Trajectories, each_alone
+from epilib._sweep.jobs import Job, Members, Notes, Trajectories, each_alone
 from epilib._typeset import shown
 
 _FEW = 8  # members in one task, when they are taken one at a time
@@ -178,8 +177,7 @@ def _table(model: Model, parameters: Mapping[str, ArrayLike]) -> dict[str, Float
         raise ModelError('Give the values to sweep as a mapping, such as {"beta": [0.1, 0.2]}.')
     table = {}
     for key, values in parameters.items():
-        if (name := plain(str(key))) not in model.parameters:
-            raise not_among(name, model.parameters, "a parameter")
+        name = one_of(key, model.parameters, "a parameter")
         try:
             if np.iscomplexobj(values):
                 raise TypeError
@@ -198,7 +196,7 @@ def _table(model: Model, parameters: Mapping[str, ArrayLike]) -> dict[str, Float
 
 def _compute(
     job: Job,
-    table: Block,
+    table: Members,
     results: NDArray[Any],
     executor: Executor | None,
     report: Callable[[str], None],
@@ -239,7 +237,7 @@ def _split(members: NDArray[Any], size: int) -> list[NDArray[Any]]:
 def _map(
     function: Callable[..., Any],
     job: Job,
-    table: Block,
+    table: Members,
     blocks: list[NDArray[Any]],
     executor: Executor | None,
 ) -> Iterator[tuple[NDArray[Any], Any]]:

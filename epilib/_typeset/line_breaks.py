@@ -132,7 +132,7 @@ def _pieces(tex: str, room: float, depth: int = 0) -> list[tuple[str, float, flo
             pieces.append((" ".join([rf"\Bigr{closing}", *atom[1:]]), 0.6, float("inf")))
             continue
         if size > room - 2 and atom[0] in (r"\frac", r"\dfrac", r"\sqrt"):
-            parts = [f"{{{fit(g[1:-1], room - 3)}}}" if g[0] == "{" else g for g in atom]
+            parts = [f"{{{stacked(g[1:-1], room - 3)}}}" if g[0] == "{" else g for g in atom]
             text = " ".join(parts)
             size = width(text)
         pieces.append((text, size, cost))
@@ -164,7 +164,7 @@ def lines(tex: str, room: float = COLUMN) -> list[str]:
     return broken[::-1]
 
 
-def fit(tex: str, room: float = COLUMN) -> str:
+def stacked(tex: str, room: float = COLUMN) -> str:
     """Return LaTeX that is at most about `room` ems wide, stacked in lines if it has to be."""
     broken = lines(tex, room)
     if len(broken) == 1:

@@ -8,7 +8,7 @@ import sympy as sp
 
 from epibook.notebook import display
 from epilib import ModelError
-from epilib._typeset.line_breaks import COLUMN, fit, width
+from epilib._typeset.line_breaks import COLUMN, stacked, width
 from epilib.book import show, table
 
 X = sp.symbols("alpha beta gamma delta mu nu")
@@ -29,8 +29,8 @@ def test_breaking_fits_the_column_and_loses_nothing(formula):
         return re.sub(layout, "", tex)
 
     tex = sp.latex(formula)
-    assert width(fit(tex)) <= COLUMN < width(tex)
-    assert bare(fit(tex)) == bare(tex)
+    assert width(stacked(tex)) <= COLUMN < width(tex)
+    assert bare(stacked(tex)) == bare(tex)
 
 
 def test_show_rounds_floats_and_lists_a_wide_matrix_by_entry(shown):

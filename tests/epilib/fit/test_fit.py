@@ -69,7 +69,7 @@ def test_an_estimate_on_a_bound_says_so(bounds, value):
 
 
 def test_a_search_that_stops_short_says_so(monkeypatch):
-    monkeypatch.setattr("epilib._fit.search.Search._descend", lambda self, x: x)
+    monkeypatch.setattr("epilib._fit.search.Optimiser._descend", lambda self, x: x)
     with pytest.warns(ModelWarning) as told:
         assert not fit(INFLOW, {"t": [1, 2, 3], "X": [2.5, 4.9, 7.6]}, "a").converged
     assert "did not converge" in str(told[0].message)

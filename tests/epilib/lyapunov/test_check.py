@@ -5,7 +5,7 @@ from dataclasses import replace
 import pytest
 import sympy as sp
 
-from epilib._lyapunov.check import Certificate, Term, check
+from epilib._lyapunov.check import Certificate, Summand, check
 from epilib._lyapunov.signs import RejectedError, Signs
 
 S, I, R, s, i, r, b, m, beta, g, p = sp.symbols("S I R s i r b m beta g p")
@@ -19,15 +19,15 @@ ENDEMIC = Certificate(
     point={S: s, I: i, R: r},
     near={s: 2.0, i: 0.8, r: 7.2},
     totals=((S + I + R, True),),
-    function=(Term(s, "log", S), Term(i, "log", I)),
-    descent=(Term(1 / S, "square", S, m + beta * i),),
+    function=(Summand(s, "log", S), Summand(i, "log", I)),
+    descent=(Summand(1 / S, "square", S, m + beta * i),),
 )
 FREE = Certificate(
     point={S: b / m, I: ZERO, R: ZERO},
     margin=1 - R0,
     totals=((S + I + R, True),),
-    function=(Term(ONE, "plain", I),),
-    descent=(Term(I, "plain", b / m - S, beta), Term(ONE, "plain", I, (g + m) * (1 - R0))),
+    function=(Summand(ONE, "plain", I),),
+    descent=(Summand(I, "plain", b / m - S, beta), Summand(ONE, "plain", I, (g + m) * (1 - R0))),
 )
 
 
@@ -44,12 +44,12 @@ def test_a_sign_that_needs_the_values_narrows_the_scope():
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
-        ({"function": (Term(s, "log", S), Term(i, "log", I, 2 * ONE))}, "do not add up"),
-        ({"descent": (Term(1 / S, "square", S, m),)}, "do not add up"),
+        ({"function": (Summand(s, "log", S), Summand(i, "log", I, 2 * ONE))}, "do not add up"),
+        ({"descent": (Summand(1 / S, "square", S, m),)}, "do not add up"),
         ({"descent": ()}, "do not add up"),
         ({"function": (), "descent": ()}, "only at the equilibrium"),
-        ({"function": (Term(s * S, "log", S),)}, "factor varies"),
-        ({"function": (Term(-s, "log", S), Term(-i, "log", I))}, "no weight"),
+        ({"function": (Summand(s * S, "log", S),)}, "factor varies"),
+        ({"function": (Summand(-s, "log", S), Summand(-i, "log", I))}, "no weight"),
         ({"near": {s: 2.0, i: 0.81, r: 7.2}}, "enclosed"),
         ({"point": {S: s, I: i, R: ZERO}, "near": {s: 2.0, i: 0.8}}, "not an equilibrium"),
         ({"point": {S: s, I: i}}, "every state"),
@@ -59,13 +59,13 @@ def test_a_sign_that_needs_the_values_narrows_the_scope():
         ({"totals": ((S - I, True),)}, "not a total"),
         ({"limits": (1 - S - I - R,)}, "non-negative"),
         ({"shares": (g - 1,)}, "not positive"),
-        ({"descent": (*ENDEMIC.descent, Term(S - s, "square", I))}, "can be negative"),
-        ({"descent": (*ENDEMIC.descent, Term(ONE, "log", R))}, "can be zero"),
-        ({"descent": (*ENDEMIC.descent, Term(1 / R, "square", S))}, "can be zero"),
-        ({"descent": (*ENDEMIC.descent, Term(I, "plain", b / m - S))}, "can be negative"),
-        ({"descent": (Term(ONE, "square", S, (m + beta * i) / S),)}, "not constant"),
-        ({"descent": (*ENDEMIC.descent, Term(sp.sin(S), "square", I))}, "not rational"),
-        ({"descent": (Term(sp.Symbol("ln(S)"), "square", I),)}, "more than states"),
+        ({"descent": (*ENDEMIC.descent, Summand(S - s, "square", I))}, "can be negative"),
+        ({"descent": (*ENDEMIC.descent, Summand(ONE, "log", R))}, "can be zero"),
+        ({"descent": (*ENDEMIC.descent, Summand(1 / R, "square", S))}, "can be zero"),
+        ({"descent": (*ENDEMIC.descent, Summand(I, "plain", b / m - S))}, "can be negative"),
+        ({"descent": (Summand(ONE, "square", S, (m + beta * i) / S),)}, "not constant"),
+        ({"descent": (*ENDEMIC.descent, Summand(sp.sin(S), "square", I))}, "not rational"),
+        ({"descent": (Summand(sp.Symbol("ln(S)"), "square", I),)}, "more than states"),
     ],
 )
 def test_a_spoilt_endemic_proof_is_rejected(changes, message):
@@ -74,7 +74,7 @@ def test_a_spoilt_endemic_proof_is_rejected(changes, message):
 
 
 def test_terms_that_cancel_do_not_hide_a_negative_weight():
-    extra = (Term(ONE, "square", I), Term(ONE, "square", I, -ONE))
+    extra = (Summand(ONE, "square", I), Summand(ONE, "square", I, -ONE))
     with pytest.raises(RejectedError, match="weight is not positive"):
         check(SIR, ABOVE, [I], replace(ENDEMIC, descent=ENDEMIC.descent + extra))
 
@@ -86,7 +86,10 @@ def test_the_disease_free_proof_fails_above_the_threshold(margin):
 
 
 def test_a_bound_that_was_not_proved_cannot_be_used():
-    tight = (Term(I, "plain", b / (2 * m) - S, beta), Term(ONE, "plain", I, (g + m) * (1 - R0 / 2)))
+    tight = (
+        Summand(I, "plain", b / (2 * m) - S, beta),
+        Summand(ONE, "plain", I, (g + m) * (1 - R0 / 2)),
+    )
     with pytest.raises(RejectedError, match="can be negative"):
         check(SIR, BELOW, [I], replace(FREE, descent=tight))
 
@@ -111,8 +114,8 @@ def test_a_constant_function_does_not_prove_a_state_with_two_resting_values():
         point={I: ZERO, R: ONE},
         limits=(1 - R,),
         totals=((I, True),),
-        function=(Term(ONE, "plain", I),),
-        descent=(Term(ONE, "plain", I, m),),
+        function=(Summand(ONE, "plain", I),),
+        descent=(Summand(ONE, "plain", I, m),),
     )
     with pytest.raises(RejectedError, match="only at the equilibrium"):
         check(rates, ABOVE, [I], claim)

@@ -136,8 +136,8 @@ def test_functions_of_parameters_are_constants():
 @pytest.mark.parametrize(
     ("call", "message"),
     [
-        (lambda: taylor_series(LOGISTIC, 0), "order must be"),
-        (lambda: taylor_series(LOGISTIC, 2.5), "order must be"),
+        (lambda: taylor_series(LOGISTIC, 0), "`order` must be"),
+        (lambda: taylor_series(LOGISTIC, 2.5), "`order` must be"),
         (lambda: taylor_series(LOGISTIC, 3)(math.nan), "finite real"),
         (lambda: taylor_series(Model("x' = -x"), 3), "initial value"),
         (lambda: taylor_series(scalar("-x(t - 1)", 1), 3), "simulate_delay"),
