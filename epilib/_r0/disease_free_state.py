@@ -51,7 +51,7 @@ def require_infected(system: System) -> None:
     """Refuse to go on without knowing who is infected."""
     if not system.infected:
         raise ModelError(
-            system.inference.note
+            "".join(system.inference.notes)
             or "cannot tell which compartments are infected, since none is on a cycle of "
             f'infection; check {system.about_signs()}, or list them, as infected = ["E", "I"]'
         )

@@ -40,7 +40,7 @@ class Integrator:
     """Solve on construction. ``y`` holds the state at ``times``, and ``lagged`` the lagged terms.
 
     ``warnings`` holds what the user must be told, above all the states that the equations drove
-    below zero. ``notes`` holds what only needs recording.
+    below zero. ``notes`` holds what only needs recording, and ``steps`` the end of each step.
     """
 
     def __init__(self, dynamics: Dynamics, times: Floats, rtol: float) -> None:
@@ -56,6 +56,7 @@ class Integrator:
         self.underflowed: dict[int, float] = {}
         self.warnings: list[str] = []
         self.notes: list[str] = []
+        self.steps = [0.0]
         self.precise = self.stiff = False
         self.spent, self.review = 0, (0, 0.0)
         try:
@@ -130,6 +131,7 @@ class Integrator:
                 sound = False
                 break
             self.t, z = step
+            self.steps.append(self.t)
             self._fill(coordinates, solver)
             restart = extremes.advance(z) or z is not solver.y
             if self.past.terms:

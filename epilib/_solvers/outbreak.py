@@ -1,6 +1,6 @@
 """The peak and the final size of an outbreak, found by following it to its end."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,8 +8,11 @@ import sympy as sp
 
 from epilib._algebra.symbolic import zeros
 from epilib._model.errors import ModelError
+from epilib._model.model import Model
 from epilib._r0.disease_free_state import filled_by_infection
-from epilib._solvers.simulate import integrate
+from epilib._solvers.adaptive import Integrator
+from epilib._solvers.dynamics import Dynamics
+from epilib._solvers.trajectory import Floats
 from epilib._structure.system import System
 from epilib._typeset.shown import Block, FrozenMapping, Shown, Table
 from epilib._typeset.text import number
@@ -59,42 +62,51 @@ def outbreak(system: System) -> Outbreak:
     model, infected = system.model, [state.name for state in system.infected]
     if not any(model.initial.get(name) for name in infected):
         raise ModelError("[initial] has no one infected")
-    after = filled_by_infection(system)
+    after, gains = filled_by_infection(system), system.gains
     healthy = sp.Tuple(*system.rates.values()).xreplace(zeros(after))
     settles = all(rate == 0 for rate in healthy)
     # Those in hospital infect no one, but the outcome is not known until they leave. A move at a
     # rate that the healthy have too, such as ageing, is no stage of the disease.
-    moves = [gain for state in after for gain in system.gains.of[state]]
+    moves = [gain for state in after for gain in gains.of[state]]
     moves = [gain for gain in moves if not gain.coefficient.free_symbols & healthy.free_symbols]
-    stages = {state.name for gain in moves for state in gain.carriers & after}
-    passing = [name for name in model.names if name in infected or name in stages]
+    stages = {s for gain in moves for s in gain.carriers & after if gains.losses(s, gain)}
+    passing = [k for k, s in enumerate(model.states) if s in system.infected or s in stages]
 
-    exits = [t for s in system.infected for t in system.gains.terms[s] if t.part == s]
-    fastest = max((abs(float(system.gains.value(t.coefficient))) for t in exits), default=1)
+    exits = [t for s in system.infected for t in gains.terms[s] if t.part == s]
+    fastest = max((abs(float(gains.value(t.coefficient))) for t in exits), default=1)
     wait = _WAIT_IF_CHANGING if system.changing else _WAIT
     for count in range(_MOST_RUNS):
         span = _FIRST_SPAN / (fastest or 1) * _LONGER**count
-        run, _ = integrate(model, np.linspace(0, span, _TIMES), _RTOL, _MOST_EVALUATIONS)
-        present = np.abs([run[name] for name in passing]).sum(axis=0)
-        end = np.flatnonzero(present >= _OVER * present.max())[-1]
-        moved = np.abs(run.y[-1] - run.y[int(_TIMES / _WAIT)]).max()
-        if end < _TIMES / wait and not (settles and moved > _SETTLED * run.y.max()):
+        run = _run(model, np.linspace(0, span, _TIMES))
+        y = run.y[:, : len(model.names)]
+        present = np.abs(y[:, passing]).sum(axis=1)
+        highest = max(present.max(), run.peak[passing].max())
+        end = np.flatnonzero(present >= _OVER * highest).max(initial=1)
+        moved = np.abs(y[-1] - y[int(_TIMES / _WAIT)]).max()
+        if end < _TIMES / wait and not (settles and moved > _SETTLED * y.max()):
             break
     else:
         raise ModelError(f"the infection had not ended by t = {number(span, 3)}")
-    tops = np.clip([run[name].argmax() for name in infected], 1, _TIMES - 2)
-    close, _ = integrate(
-        model,
-        np.unique(np.linspace(run.t[tops - 1], run.t[tops + 1], _TIMES)),
-        _RTOL,
-        _MOST_EVALUATIONS,
-    )
-    final = run.y[-1 if settles else end]
+    final = y[-1 if settles else end].copy()
+    final[passing] = 0
+
+    # A whole wave can fall between evenly spaced times, but not between the solver's own steps.
+    columns, steps = list(map(model.names.index, infected)), np.unique(run.steps)
+    tops = np.clip(_run(model, steps).y[:, columns].argmax(axis=0), 1, len(steps) - 2)
+    around = np.linspace(steps[tops - 1], steps[tops + 1], _TIMES)
+    close = _run(model, np.union1d(around, steps[tops]))
+    curves = close.y[:, columns]
     return Outbreak(
-        FrozenMapping({name: float(close[name].max()) for name in infected}),
-        FrozenMapping({name: float(close.t[close[name].argmax()]) for name in infected}),
-        FrozenMapping(
-            {n: 0.0 if n in passing else float(x) for n, x in zip(model.names, final, strict=True)}
-        ),
-        float(run.t[end]),
+        _by_name(infected, curves.max(axis=0)),
+        _by_name(infected, close.times[curves.argmax(axis=0)]),
+        _by_name(model.names, final),
+        float(run.times[end]),
     )
+
+
+def _run(model: Model, times: Floats) -> Integrator:
+    return Integrator(Dynamics(model, float(times[-1]), _MOST_EVALUATIONS, {}), times, _RTOL)
+
+
+def _by_name(names: Sequence[str], values: Floats) -> Mapping[str, float]:
+    return FrozenMapping(dict(zip(names, values.tolist(), strict=True)))

@@ -18,6 +18,8 @@ from epilib._algebra.graphs import reachable
 from epilib._structure.gains import Gains
 from epilib._structure.terms import States, Term, subtracted
 
+_MOST_READINGS = 4  # in a note
+
 
 class Evidence(IntEnum):
     """How a cycle multiplies, from the least like an infection to the most."""
@@ -40,10 +42,10 @@ class Cycle(NamedTuple):
 
 
 class Infected(NamedTuple):
-    """The infected states, and a note. With two readings there are none, and the note has both."""
+    """The infected states, and notes. With two readings there are none, and a note has both."""
 
     states: tuple[sp.Symbol, ...]
-    note: str = ""
+    notes: tuple[str, ...] = ()
 
 
 def infer_infected(gains: Gains) -> Infected:
@@ -58,6 +60,7 @@ def infer_infected(gains: Gains) -> Infected:
     if level < Evidence.POOL:  # the infected may bear the uninfected, but not the other way round
         best = [c for c in tied if not any(graph.descends(c, other) for other in tied)]
     infected = graph.infected(best)
+    readings = list(dict.fromkeys([*(graph.infected([cycle]) for cycle in best), infected]))
     is_nested = any(_hosts(cycle, best) for cycle in best)
     compete = any(gains.rates[s].has(*b.states) for a, b in permutations(best, 2) for s in a.states)
     could_be_predator = level == Evidence.CONSUMPTION and len(best) > 1
@@ -66,32 +69,36 @@ def infer_infected(gains: Gains) -> Infected:
     are_strains = set.intersection(*pools) - {None} and all(map(gains.decays, infected))
     compete = compete and level < Evidence.POOL
     if is_nested or could_be_predator or (compete and not are_strains):
-        readings = dict.fromkeys([*(graph.infected([cycle]) for cycle in best), infected])
-        return Infected(
-            (),
+        refusal = (
             "the equations allow more than one reading of who is infected, since a host, its "
             "food and a predator can multiply as an infection does; choose with `infected`, as "
-            + " or ".join(map(_line, readings)),
         )
-    if compete:
-        note = f"{', '.join(map(str, infected))} are taken as strains; if one is the host, "
-        return Infected(infected, note + "list the others under `infected`")
+        return Infected((), (refusal + " or ".join(map(_line, readings)),))
+    notes = []
+    if any(a.states.isdisjoint(b.states) for a, b in permutations(best, 2)):
+        notes.append(
+            "more than one cycle multiplies as an infection does, and they are taken as strains; "
+            "if one is a host, or a behaviour that spreads by contact, choose with `infected`, as "
+            + " or ".join(map(_line, readings[:_MOST_READINGS]))
+        )
     # An immune response lives on the infected alone, and taking it as infected changes no R0.
-    others = [
-        cycle
-        for cycle in cycles
-        if (cycle in tied or cycle.evidence >= Evidence.POOL)
-        and not cycle.states.issubset(infected)
-        and not (cycle.partners and cycle.partners.issubset(infected))
-    ]
-    if not others:
-        return Infected(infected)
-    more = graph.infected([*best, *others])
-    return Infected(
-        infected,
-        f"{', '.join(s.name for s in more if s not in infected)} can multiply too, but as a host "
-        f"or a predator does, and is taken as uninfected; if it is infected, write {_line(more)}",
-    )
+    rest = [cycle for cycle in cycles if not cycle.states.issubset(infected)]
+    inner = [cycle for cycle in rest if cycle.partners and cycle.partners.issubset(infected)]
+    diseases = [c for c in inner if c.is_named and c.evidence >= Evidence.SCALED]
+    if diseases := [cycle for cycle in diseases if not graph.is_seeded(cycle)]:
+        notes.append(
+            "another cycle lives on the infected, and is taken as uninfected; if it is the "
+            f"infection and they are its host, write {_line(graph.infected(diseases))}"
+        )
+    others = [c for c in rest if c not in inner and (c in tied or c.evidence >= Evidence.POOL)]
+    if others:
+        more = graph.infected([*best, *others])
+        notes.append(
+            f"{', '.join(s.name for s in more if s not in infected)} can multiply too, but as a "
+            f"host or a predator does, and is taken as uninfected; if it is infected, write "
+            + _line(more)
+        )
+    return Infected(infected, tuple(notes))
 
 
 def _line(states: Sequence[sp.Symbol]) -> str:
@@ -109,8 +116,15 @@ class _Graph:
 
     def __init__(self, gains: Gains) -> None:
         self.gains = gains
-        self._can_be_empty = gains.staying_empty(gains.states)
-        self.links = [(s, t, self._makers(t, s)) for s, terms in gains.of.items() for t in terms]
+        self._empty = gains.staying_empty(gains.states)
+        every = [(state, gain) for state, terms in gains.of.items() for gain in terms]
+        self._moves: dict[sp.Symbol, set[sp.Symbol]] = {state: set() for state in gains.states}
+        for target, gain in every:
+            for payer in gains.payers(gain, target):
+                self._moves[payer].add(target)
+        met = [s for s, t in every if gains.sources(t, s) and self._agents(t, s) <= self._empty]
+        self._after_contact = reachable(met, self._moves) & self._empty
+        self.links = [(target, gain, self._makers(gain, target)) for target, gain in every]
         self.makes: dict[sp.Symbol, set[sp.Symbol]] = {state: set() for state in gains.states}
         self.made_by: dict[sp.Symbol, set[sp.Symbol]] = {state: set() for state in gains.states}
         for target, _, makers in self.links:
@@ -118,10 +132,16 @@ class _Graph:
             for maker in makers:
                 self.makes[maker].add(target)
 
-    def _makers(self, gain: Term, target: sp.Symbol) -> States:
+    def _agents(self, gain: Term, target: sp.Symbol) -> States:
         own = [factor for factor in gain.factors if target in factor]
-        makers = own[0] if own else gain.carriers - self.gains.sources(gain, target)
-        return makers & self._can_be_empty or makers
+        return own[0] if own else gain.carriers - self.gains.sources(gain, target)
+
+    def _makers(self, gain: Term, target: sp.Symbol) -> States:
+        """Prefer agents that can be empty. One that cannot may just move the infected on."""
+        agents, moved = self._agents(gain, target), self.gains.sources(gain, target)
+        if agents and agents.isdisjoint(self._empty):
+            return frozenset(moved & self._after_contact) or agents
+        return agents & self._empty
 
     def _component(self, state: sp.Symbol, without: States) -> States:
         onward, back = (
@@ -166,12 +186,14 @@ class _Graph:
             cycle
             for cycle in found.values()
             if cycle.evidence >= Evidence.POOL
-            or (not cycle.states & totals and not self._is_seeded(cycle))
+            or (not cycle.states & totals and not self.is_seeded(cycle))
         ]
 
     def _evidence(self, gain: Term, target: sp.Symbol, cycle: States) -> Evidence:
         gains = self.gains
         if sources := gains.sources(gain, target):
+            if all(self._is_offspring(source, target, cycle) for source in sources):
+                return Evidence.GROWTH
             losses = [t for s in sources for t in gains.losses(s, gain) if t.part == gain.part]
             lost = [loss.coefficient for loss in losses]
             shared = [t for terms in gains.of.values() for t in terms if t.part == gain.part]
@@ -188,24 +210,44 @@ class _Graph:
             return Evidence.POOL
         return Evidence.CONTACT if gain.carriers - cycle else Evidence.GROWTH
 
-    def _is_seeded(self, cycle: Cycle) -> bool:
+    def _is_offspring(self, source: sp.Symbol, target: sp.Symbol, cycle: States) -> bool:
+        """Say whether a cycle bears all whom it uses up, as mosquitoes do their unmated females."""
+        gains = self.gains.of[source]
+        is_borne = (
+            gains
+            and all(frozenset() < t.carriers <= cycle for t in gains)
+            and self.gains.decays(source)
+        )
+        return bool(is_borne) and source not in reachable([target], self._moves)
+
+    def is_seeded(self, cycle: Cycle) -> bool:
+        """Say whether a cycle is filled from outside itself, while its partners are there."""
         return not cycle.states <= self.gains.staying_empty(self.gains.states - cycle.partners)
 
     def is_parasite(self, cycle: Cycle, hosts: list[Cycle]) -> bool:
         """Say whether a cycle lives on an infection, and is not a disease of a consumer.
 
         It is no such disease if it is part of its host or made by it, or if the host sheds free
-        particles, as no consumer does. If only bare numbers speak for it, the host is taken.
+        particles, as no consumer does. If only bare numbers speak for it, the host is taken. A host
+        that uses no one up may be laying eggs, and not shedding.
         """
         if not hosts:
             return False
         is_tied = not cycle.is_named and all(host.evidence == cycle.evidence for host in hosts)
         is_part = any(cycle.states <= host.states for host in hosts)
-        return is_tied or is_part or self._is_seeded(cycle) or any(map(self._sheds, hosts))
+        shedding = [
+            h for h in hosts if h.evidence > Evidence.POOL or cycle.evidence < Evidence.SCALED
+        ]
+        return is_tied or is_part or self.is_seeded(cycle) or any(map(self._sheds, shedding))
 
     def _sheds(self, cycle: Cycle) -> bool:
+        def is_share(gain: Term, loss: Term) -> bool:
+            ratio = -gain.rate / loss.rate
+            is_alike = gain.coefficient.free_symbols & loss.coefficient.free_symbols
+            return bool(ratio.is_number or (is_alike and self.gains.value(ratio) <= 1))
+
         return any(
-            not any((gain.rate / loss.rate).is_number for loss in self.gains.losses(maker, gain))
+            not any(is_share(gain, loss) for loss in self.gains.losses(maker, gain))
             for target in cycle.states
             for gain in self.gains.of[target]
             if (maker := gain.part) in cycle.states - {target}

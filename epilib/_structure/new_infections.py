@@ -12,28 +12,40 @@ from epilib._structure.gains import Gains
 from epilib._structure.terms import States, Term, split, subtracted
 
 
-def infer_new_infections(gains: Gains, states: Sequence[sp.Symbol]) -> dict[sp.Symbol, sp.Expr]:
-    """Give the rate of new infections into each infected state."""
+def infer_new_infections(
+    gains: Gains, states: Sequence[sp.Symbol]
+) -> tuple[dict[sp.Symbol, sp.Expr], list[str]]:
+    """Give the rate of new infections into each infected state, and notes on what is in doubt."""
     infected = frozenset(states)
     made = {s: [t for t in gains.of[s] if not _is_move(gains, t, s, infected)] for s in states}
-    entered = {s for s in states if any(_is_contact(gain, s, infected) for gain in made[s])}
-    rates = {}
+    contacts = [(s, gain) for s in states for gain in made[s] if _is_contact(gain, s, infected)]
+    entered = {state for state, _ in contacts}
+    infectious = set().union(*(gain.carriers for _, gain in contacts))
+    rates, notes = {}, []
     for state in states:
         is_fed = any(state not in gain.carriers for gain in made[state])
         # With no contact anywhere the susceptibles are taken as constant, as in E' = beta*I - ...
         is_reservoir = is_fed and bool(entered) and state not in entered
-        new = [
-            gain
-            for gain in gains.of[state]
-            if _is_birth(gains, gain, infected) or (gain in made[state] and not is_reservoir)
-        ]
+        new = [gain for gain in gains.of[state] if _is_birth(gains, gain, infected)]
+        for gain in (gain for gain in made[state] if gain not in new and not is_reservoir):
+            # An exit rate that is one constant, k = sigma + mu, hides whose loss a gain is.
+            is_open = state in entered and gain.part in infected - {state}
+            is_open = is_open and not gain.coefficient.is_number and gains.decays(gain.part)
+            is_new = not is_open or gain.part in infectious
+            new += [gain] * is_new
+            if is_open:
+                notes.append(
+                    f"{gain.part} has no loss that matches the gain {gain.rate} of {state}, which "
+                    f"is taken as {'births into infection' if is_new else 'a move'}; "
+                    "[new_infections] sets it otherwise"
+                )
         # A product of the infected alone, as when deaths raise a proportion, infects no one.
         new = [
             gain for gain in new if gain.order(infected) < 2 or _is_contact(gain, state, infected)
         ]
         new += [loss for loss in gains.terms[state] if any(_ends(loss, gain) for gain in new)]
         rates[state] = _as_typed(gains, state, new)
-    return rates
+    return rates, notes
 
 
 def _is_contact(gain: Term, target: sp.Symbol, infected: States) -> bool:
@@ -45,9 +57,10 @@ def _is_contact(gain: Term, target: sp.Symbol, infected: States) -> bool:
 
 def _is_move(gains: Gains, gain: Term, target: sp.Symbol, infected: States) -> bool:
     """Say whether a gain is progression, relapse, migration or failed treatment."""
+    payers = gains.payers(gain, target) & infected
     if not gains.sources(gain, target) <= infected:
-        return False
-    if gains.payers(gain, target) & infected:
+        return any(_is_host(gains, payer, infected) for payer in payers)
+    if payers:
         return True
     constants = gain.coefficient.free_symbols
     own = [term.coefficient for term in gains.terms[target] if term.part == target]
@@ -55,6 +68,17 @@ def _is_move(gains: Gains, gain: Term, target: sp.Symbol, infected: States) -> b
     if gain.part == target:  # a share of those leaving stays, and the rest become uninfected
         return any(rate.has(*_shared(gains, gain, infected)) for rate in own)
     return gain.part in infected and -gain.coefficient in own  # mixing, as in k*(J - I)
+
+
+def _is_host(gains: Gains, state: sp.Symbol, infected: States) -> bool:
+    """Tell a patient who takes a bed from a virion that takes a cell: one infects and remains."""
+    return any(
+        state in gain.carriers
+        and gains.sources(gain, s) - infected
+        and not gains.losses(state, gain)
+        for s in infected
+        for gain in gains.of[s]
+    )
 
 
 def _shared(gains: Gains, gain: Term, infected: States) -> set[sp.Symbol]:

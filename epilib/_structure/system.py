@@ -180,7 +180,7 @@ class System:
         if self.model.infected is not None:
             return Infected(tuple(map(sp.Symbol, self.model.infected)))
         found = self._like.inference if self._like else infer_infected(self.gains)
-        self.notes += [found.note] if found.note else []
+        self.notes += found.notes
         return found
 
     @property
@@ -198,7 +198,9 @@ class System:
         """The new infections into each infected state, as the equations suggest them."""
         if self._like:
             return self._like.inferred_infections
-        return infer_new_infections(self.gains, self.infected)
+        rates, notes = infer_new_infections(self.gains, self.infected)
+        self.notes += [] if parts(self.model).new_infections else notes
+        return rates
 
     @cached_property
     def new_infections(self) -> dict[sp.Symbol, sp.Expr]:

@@ -185,3 +185,29 @@ def test_an_outbreak_that_returns_after_a_long_lockdown_is_followed_to_its_end()
     result = epilib.analyze(model(equations, VALUES, initial={"S": 999, "I": 1, "R": 0}))
     assert result.outbreak.peak_time["I"] > 400
     assert result.outbreak.final["S"] < 100
+
+
+@pytest.mark.parametrize("w", [0.005, 0.001])
+def test_the_first_wave_is_the_peak_however_long_the_later_ones_last(w):
+    equations = "S' = -S*I - 10*S*I + w*P; P' = 10*S*I - w*P; I' = S*I - I/4; R' = I/4"
+    given = model(equations, f"w={w}", initial={"S": 0.9999, "P": 0, "I": 1e-4, "R": 0})
+    found = epilib.analyze(given).outbreak
+
+    def rates(t, y):
+        s, p, i = y
+        return [-11 * s * i + w * p, 10 * s * i - w * p, s * i - i / 4]
+
+    top = scipy.integrate.solve_ivp(
+        rates, (0, 20), [0.9999, 0, 1e-4], events=lambda t, y: y[0] - 0.25, rtol=1e-11, atol=1e-15
+    )
+    assert found.end > 1000
+    assert found.peak["I"] == pytest.approx(top.y_events[0][0, 2], rel=1e-7)
+    assert found.peak_time["I"] == pytest.approx(top.t_events[0][0], rel=1e-4)
+
+
+def test_a_rumour_ends_though_its_stiflers_stay():
+    equations = "X' = -k*X*Y; Y' = k*X*Y - a*Y*(Y + Z); Z' = a*Y*(Y + Z)"
+    given = model(equations, "k=1 a=1", initial={"X": 0.99, "Y": 0.01, "Z": 0})
+    left = scipy.optimize.brentq(lambda x: 0.01 + 2 * (0.99 - x) + math.log(x / 0.99), 0.01, 0.5)
+    final = epilib.analyze(given).outbreak.final
+    assert dict(final) == pytest.approx({"X": left, "Y": 0, "Z": 1 - left})

@@ -7,6 +7,7 @@ import pytest
 
 import epilib
 from epilib import Model, ModelError
+from epilib._structure.system import any_system
 
 
 def model(equations, values="", **rest):
@@ -183,3 +184,75 @@ def test_shares_of_the_starting_state_give_no_test_in_raw_numbers():
     found = epilib.analyze(model(equations, "b=1e-5 c=2e-6 g=.2", initial=start))
     assert found.invasion is None
     assert any("only in numbers" in note for note in found.warnings)
+
+
+BITES = "Y' = c*X*I - d*Y; I' = a*Y*(1 - I) - h*I"
+MOSQUITO_VALUES = "f=5 K=10 g=.1 m=.1 r=.5 d=.1 c=.2 a=.1 h=.1 e=1 z=5"
+
+
+@pytest.mark.parametrize(
+    ("breeding", "adults"),
+    [
+        (  # females wait for a mate; a share e*M/(e*M + d) of them find one
+            "A' = f*(X + Y)*(1 - A/K) - (g + m)*A; U' = r*g*A - e*U*M - d*U;"
+            "X' = e*U*M - c*X*I - d*X",
+            lambda larvae: larvae / 2 * larvae / (larvae + 0.2),
+        ),
+        (  # z sterile males take a share of the matings
+            "A' = f*(X + Y)*(1 - A/K)*M/(M + z) - (g + m)*A; X' = r*g*A - c*X*I - d*X",
+            lambda larvae: larvae / 2,
+        ),
+    ],
+)
+def test_mosquitoes_that_mate_are_not_infected(breeding, adults):
+    given = model(f"{breeding}; M' = (1 - r)*g*A - d*M; {BITES}", MOSQUITO_VALUES)
+    larvae = float(epilib.equilibria(given).disease_free[0]["A"])
+    assert larvae > 5
+    assert reading(given) == ("Y I", pytest.approx((0.2 * adults(larvae) * 0.1 / 0.01) ** 0.5))
+
+
+def test_a_host_of_which_only_a_share_matures_sheds_nothing():
+    equations = (
+        "P' = P*(1 - P/K) - a*P*(S + I); J' = e*a*P*(S + I) - (g + m)*J;"
+        "S' = r*g*J - b*S*I - d*S; I' = b*S*I - (d + v)*I"
+    )
+    prey = 0.2 * 1.1 / (0.5 * 0.8 * 0.02)
+    given = model(equations, "K=100 a=.02 e=.8 g=1 m=.1 r=.5 b=.02 d=.2 v=.1")
+    assert reading(given) == ("I", pytest.approx((1 - prey / 100) / 0.3))
+
+
+def test_awareness_that_spreads_like_a_strain_gets_a_note_with_the_right_line():
+    equations = "S' = m - b*S*I - c*S*A - m*S; A' = c*S*A - m*A; I' = b*S*I - (g + m)*I"
+    given = model(equations, "m=.02 b=.3 c=.1 g=.1")
+    (note,) = (note for note in epilib.next_generation(given).warnings if "strains" in note)
+    assert 'infected = ["I"]' in note
+    assert reading(given.replace(infected=["I"])) == ("I", pytest.approx(0.5))
+
+
+@pytest.mark.parametrize(
+    ("equations", "r0"),
+    [
+        ("I' = b*S*I - k*I + w*R; R' = g*I - q*R", 1 / (0.55 - 0.1 * 0.4 / 0.12)),
+        ("E' = b*S*I/2 - q*E; I' = b*S*I/2 + w*E - k*I", (0.5 + 0.5 * 0.1 / 0.12) / 0.55),
+    ],
+)
+def test_an_exit_rate_that_is_one_parameter_makes_no_move_a_birth(equations, r0):
+    given = model(f"S' = 1 - b*S*I - S; {equations}", "b=1 k=.55 g=.4 w=.1 q=.12")
+    found = epilib.next_generation(given)
+    assert found.value == pytest.approx(r0)
+    assert any("taken as a move" in note for note in found.warnings)
+
+
+@pytest.mark.parametrize("agent", ["M' = 0.1 + k*I - d*M", "M' = 0.1 - a*I*M - d*M"])
+def test_a_campaign_or_a_bed_that_takes_the_infected_to_treatment_infects_no_one(agent):
+    equations = (
+        "S' = 1 - b*S*(I + e*T) - S; I' = b*S*(I + e*T) - a*I*M - g*I; T' = a*I*M - r*T;" + agent
+    )
+    given = model(equations, "b=2 e=.3 a=.1 g=.2 r=.5 d=.1 k=.01")
+    assert reading(given) == ("I T", pytest.approx(2 * (1 + 0.3 * 0.1 / 0.5) / 0.3))
+
+
+def test_cells_that_divide_on_meeting_the_virus_are_not_its_offspring():
+    equations = "x' = r*x*v*(1 - (x + y)/9) - b*x*v - d*x; y' = b*x*v - a*y; v' = p*y - u*v"
+    given = model(equations, "r=1 b=.2 d=.1 a=.2 p=1 u=.5")
+    assert [str(state) for state in any_system(given).infected] == ["y", "v"]
