@@ -1,9 +1,10 @@
 """Read a column of numbers or of dates. What could be read in two ways is refused."""
 
 import contextlib
+import itertools
 import math
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from datetime import datetime, timedelta
 
 from epilib._model.errors import ModelError
@@ -17,6 +18,7 @@ _DAYS = (
     *("%Y %m %d", "%d %m %Y", "%m %d %Y", "%d %m %y", "%m %d %y"),
     *("%d %b %Y", "%d %B %Y", "%b %d %Y", "%B %d %Y", "%d %b %y"),
 )
+_YEAR = 365  # days; such a gap suggests the wrong century, or a year taken for the day
 _HOURS = ("", " %H:%M", " %H:%M:%S", " %H:%M:%S%z", " %I:%M %p", " %I:%M:%S %p")
 
 
@@ -35,14 +37,19 @@ def _number(cell: str, mark: str) -> float | None:
     return value if math.isfinite(value) else None
 
 
-def decimal_marks(cells: Iterable[str], delimiter: str) -> str:
+def decimal_marks(columns: list[list[str]], delimiter: str) -> str:
     """Give the decimal marks that a table's cells leave possible."""
-    marks, cells = {".", ","}, list(cells)
+    marks, cells = {".", ","}, [cell for column in columns for cell in column]
     for cell in cells:
         fitting = {mark for mark in marks if _number(cell, mark) is not None}
         marks = fitting or marks
-    # Only where a semicolon parts the cells is 1.234 likely to mean over a thousand.
-    if len(marks) == 2 and delimiter != ";" and not any(re.search(r"\d,\d", c) for c in cells):
+    # 1.234 may well be over a thousand between semicolons, or in one column with 950.
+    is_mixed = any(
+        all(any(re.fullmatch(form, cell) for cell in column) for form in (r"\d{3}", r"\d\.\d{3}"))
+        for column in columns
+    )
+    is_open = delimiter == ";" or is_mixed or any(re.search(r"\d,\d", cell) for cell in cells)
+    if len(marks) == 2 and not is_open:
         return "."
     return "".join(sorted(marks))
 
@@ -98,6 +105,12 @@ def days(cells: Cells, start: str | None) -> tuple[list[float], datetime]:
                 f"{place}: {excerpt(cell)} may be {dates[0]:%Y-%m-%d} or {dates[1]:%Y-%m-%d}. "
                 "Write the dates in that form, with the year first."
             )
+    dates = sorted(readings[0])
+    if "%y" in forms[0] and any((b - a).days >= _YEAR for a, b in itertools.pairwise(dates)):
+        raise ModelError(
+            f"with years of two digits, the dates would run from {dates[0]:%Y-%m-%d} to "
+            f"{dates[-1]:%Y-%m-%d}. Write them in that form, with the whole year first."
+        )
     origin = min(readings[0]) if start is None else _date(start, _DAYS[0])
     if origin is None:
         raise ModelError(f"`start` must be a date such as 1978-01-21, not {excerpt(start)}.")

@@ -36,12 +36,44 @@ def read_data(
     known = set(map(key, [*(observe.values() or names), *([time] if time else _TIMES)]))
 
     def count(row: list[str]) -> int:
-        return len(known & set(map(key, row))) if len(row) > 1 else 0
+        return len(known & {*map(key, row), *map(_clock, row)}) if len(row) > 1 else 0
 
     wanted = f"`{time or 't'},{','.join(list(observe.values() or names)[:3])}`"
     with at(str(source)):
         table = read_table(Path(source), count, wanted, delimiters=",;\t| ")
-        return _data(table, "line", names, time, observe, start)
+        return _data(_aligned(table), "line", names, time, observe, start)
+
+
+def _aligned(table: Sheet) -> Sheet:
+    """Put each cell under its heading, in the tables that numpy, R and pandas print."""
+    headings, rows, mark, _ = table
+    if mark == " " and headings[0] == "#":
+        headings = headings[1:]
+    lines = {n: list(filter(None, row)) if mark == " " else row for n, row in rows.items()}
+    lines = {n: row for n, row in lines.items() if not _is_comment(row)}
+    is_longer = all(len(row) == len(headings) + 1 and row[-1] for row in lines.values())
+    if mark != "," and is_longer and _counts_rows([row[0] for row in lines.values()]):
+        headings = ["", *headings]
+    for line, row in lines.items() if mark == " " and len(headings) > 2 else ():
+        if len(row) < len(list(filter(None, headings))):
+            raise ModelError(
+                f"line {line}: a cell is empty, and spaces do not say which. Write NA."
+            )
+    return table._replace(headings=headings, rows=lines)
+
+
+def _is_comment(row: list[str]) -> bool:
+    return bool(re.match(r"#(?!N/A|\S+[!?]$)|```", row[0]))  # but not #DIV/0! or #NAME?
+
+
+def _counts_rows(column: list[str]) -> bool:
+    return any(column == [str(k + first) for k in range(len(column))] for first in (0, 1))
+
+
+def _clock(heading: str) -> str:
+    """Give the word for time in a heading such as ``Time (days)``, or else nothing."""
+    word = key(re.sub(r"[(\[].*", "", heading))
+    return word if word in _TIMES else ""
 
 
 def _from_columns(source: Any) -> Sheet:
@@ -71,29 +103,48 @@ def _required(name: str, headings: list[str]) -> int:
 
 
 def _columns(
-    headings: list[str], names: list[str], time: str | None, observe: Mapping[str, str]
-) -> tuple[int, dict[str, int]]:
-    """Choose the column of the times, and that of each observed name."""
+    table: Sheet, names: list[str], time: str | None, observe: Mapping[str, str]
+) -> tuple[list[int], dict[str, int]]:
+    """Choose the columns that may hold the times, the best first, and that of each name."""
+    headings = table.headings
     observed = {name: _required(heading, headings) for name, heading in observe.items()}
     taken = [headings[k] for k in observed.values()] or names
-    clocks = (k for word in _TIMES if (k := _find(word, headings, taken)) is not None)
-    clock = _required(time, headings) if time else next(clocks, None)
-    if clock is None:
+    words = ["" if heading in taken else _clock(heading) for heading in headings]
+    clocks = [k for word in _TIMES for k in range(len(words)) if words[k] == word]
+    if time:
+        clocks = [_required(time, headings)]
+    elif not clocks:
         raise ModelError(
             f"no column is headed t, time, day or date. Name one of {', '.join(headings)} with "
             "--time, or `time=` in Python."
         )
+    elif words.count(words[clocks[0]]) > 1:
+        raise ModelError(f"several columns are headed `{words[clocks[0]]}`. Rename all but one.")
     for name in [] if observe else names:
-        if (k := _find(name, headings, names)) not in (None, clock):
+        if (k := _find(name, headings, names)) not in (None, clocks[0]):
             if k in observed.values():
                 raise ModelError(f"the column {headings[k]} fits two names; say which to observe.")
-            observed[name] = k
+            is_index = _counts_rows([[*row, ""][min(k, len(row))] for row in table.rows.values()])
+            if headings[k] == name or not is_index:  # `i` may number the rows, and not be I
+                observed[name] = k
     if not observed:
         raise ModelError(
             f"no column is named after a state or a named quantity. Say what one of "
             f"{', '.join(headings)} holds, with --observe NAME=COLUMN, or `observe=` in Python."
         )
-    return clock, observed
+    return clocks, observed
+
+
+def _runs_back(other: cells.Cells, times: list[float], marks: str) -> bool:
+    """Say whether another column of times or dates ever falls as `times` rise."""
+    try:
+        is_date = cells.is_date(next(iter(other.values())))
+        values = cells.days(other, None)[0] if is_date else cells.numbers(other, marks)
+    except ModelError:
+        return False  # it holds words, such as the days of the week
+    return bool(
+        (np.diff([value for _, value in sorted(zip(times, values, strict=True))]) < 0).any()
+    )
 
 
 def _data(
@@ -105,12 +156,10 @@ def _data(
     start: str | None,
 ) -> Data:
     headings, notes = table.headings, []
-    clock, observed = _columns(headings, names, time, observe)
+    (clock, *rivals), observed = _columns(table, names, time, observe)
     used = [clock, *observed.values()]
     rows = {}
     for line, row in table.rows.items():
-        if re.match(r"#(?!N/A|\S+[!?]$)|```", row[0]):  # a comment, but not #DIV/0! or #NAME?
-            continue
         if any(row[len(headings) :]):
             raise ModelError(
                 f"{word} {line}: there are more cells than headings. If a number has a comma, "
@@ -124,7 +173,7 @@ def _data(
     if not rows:
         raise ModelError("there are no rows under the headings.")
     column = {k: {f"{at}, {headings[k]}": row[k] for at, row in rows.items()} for k in used}
-    marks = cells.decimal_marks((c for k in used for c in column[k].values()), table.delimiter)
+    marks = cells.decimal_marks([list(column[k].values()) for k in used], table.delimiter)
     if cells.is_date(next(iter(column[clock].values()))):
         times, origin = cells.days(column[clock], start)
         notes.append(f"The dates were read as days, with {origin:%Y-%m-%d} as the model's time 0.")
@@ -142,6 +191,15 @@ def _data(
             f"the times run from {min(times):g} to {max(times):g}, but the model runs on from 0."
         )
     order = np.argsort(times, kind="stable")
+    for k in rivals if _clock(headings[clock]) not in ("t", "time") else ():
+        if _runs_back({place: row[k] for place, row in rows.items()}, times, marks):
+            raise ModelError(
+                f"the columns {headings[clock]} and {headings[k]} put the rows in different "
+                "orders. Name one that counts on from the start with --time, or `time=` in Python."
+            )
+        notes.append(f"The times are those under {headings[clock]}, and not {headings[k]}.")
+    if (np.diff(times) < 0).sum() == 1 and times[-1] < times[0] and len(times) > 2:
+        notes.append("The times start again partway, as weeks do in a new year; they were sorted.")
     series = {n: np.array(cells.numbers(column[k], marks))[order] for n, k in observed.items()}
     for name, values in series.items():
         if np.isnan(values).all():

@@ -26,9 +26,10 @@ from epilib._solvers.simulate import integrate
 from epilib._solvers.trajectory import Floats
 from epilib._structure.system import system_of
 from epilib._typeset.drawable import Drawable
-from epilib._typeset.shown import Block, FrozenMapping, Shown, Table
+from epilib._typeset.shown import Block, Cell, FrozenMapping, Shown, Table
 from epilib._typeset.text import number
 
+_POOR = 1.2  # times the misfit of a constant; data that are level give about 1
 _UNLIKELY = 0.001  # the chance of a Poisson misfit at which a warning is given
 
 
@@ -56,12 +57,15 @@ class Fit(Shown, Drawable):
     likelihood : str
     size : float or None
         The negative binomial's k, in the variance ``mean + mean**2/k``.
-    log_likelihood, sum_of_squares : float
+    log_likelihood : float
+    sum_of_squares : float
     converged : bool
     t : ndarray
         The times of the data, in order.
-    data, fitted : mapping of ndarray
-        Each series as observed, with NaN where it is missing, and as the model has it.
+    data : mapping of ndarray
+        Each series as observed, with NaN where it is missing.
+    fitted : mapping of ndarray
+        Each series as the model has it.
     warnings : tuple of str
         What was assumed, and what is in doubt.
     """
@@ -80,17 +84,10 @@ class Fit(Shown, Drawable):
     warnings: tuple[str, ...]
 
     def _blocks(self) -> list[Block]:
-        named = [(sp.Symbol(name), estimate) for name, estimate in self.estimates.items()]
+        named: list[tuple[Cell, Estimate]] = [(sp.Symbol(n), e) for n, e in self.estimates.items()]
         rows = [
-            [name, number(value, 5), "-", "-"]
-            if se is None or interval is None
-            else [
-                name,
-                number(value, 5),
-                number(se, 2),
-                " to ".join(number(x, 4) for x in interval),
-            ]
-            for name, (value, se, interval) in [*named, *[("R0", r0) for r0 in [self.r0] if r0]]
+            [name, number(value, 5), "-" if se is None else number(se, 2), _span(interval)]
+            for name, (value, se, interval) in [*named, *([("R0", self.r0)] if self.r0 else [])]
         ]
         summary = f"Least squares; the sum of squares is {number(self.sum_of_squares)}."
         if self.likelihood != "normal":
@@ -115,6 +112,10 @@ class Fit(Shown, Drawable):
         }
 
 
+def _span(interval: tuple[float, float] | None) -> str:
+    return " to ".join(number(end, 4) for end in interval) if interval else "-"
+
+
 def fit(
     model: Model,
     data: str | os.PathLike[str] | Mapping[str, ArrayLike],
@@ -123,7 +124,7 @@ def fit(
     time: str | None = None,
     observe: Mapping[str, str] | None = None,
     likelihood: str = "normal",
-    bounds: Mapping[str, tuple[float, float]] | None = None,
+    bounds: Mapping[str, tuple[float | None, float | None]] | None = None,
     start: str | None = None,
 ) -> Fit:
     """Estimate parameters and initial values from data, starting from the model's own values.
@@ -144,7 +145,7 @@ def fit(
         The first is least squares.
     bounds : mapping, optional
         The lowest and highest value of an unknown. By default it may not be negative, unless it
-        starts so.
+        starts so. None stands for no end.
     start : str, optional
         Where the times are dates, the date of time 0, as ``"1978-01-21"``. By default, the first.
 
@@ -173,7 +174,7 @@ def fit(
         raise not_among(likelihood, LIKELIHOODS, "a likelihood")
     first, limits = _unknowns(model, estimate, bounds or {})
     observe = {plain(name): column for name, column in (observe or {}).items()}
-    table = read_data(data, [*model.names, *model.definitions], time, observe, start)
+    table = read_data(data, [*model.names, *model.definitions], time, observe, start and str(start))
     observed = Observed(model, table)
     y = observed.values
     if len(y) <= len(first):
@@ -183,9 +184,18 @@ def fit(
     observed.means(first)  # a fault of the model itself is raised here, not passed over
     search = Optimiser(observed, first, limits, Likelihood(likelihood))
     search.run()
-    values, known = search.values(search.x), Uncertainty(search)
+    if not (known := Uncertainty(search)).is_sound or _is_poor(search):
+        search.look_further()
+        known = Uncertainty(search)
+    for k in np.flatnonzero((known.mean <= 0) & (y > 0) & (likelihood != "normal")).tolist():
+        raise ModelError(
+            f"The count of {observed.place(k)} is {y[k]:g}, but the model gives {known.mean[k]:g}, "
+            "so the likelihood is zero. Start the model earlier, estimate that state's initial "
+            "value, or remove the row."
+        )
+    values = search.values(search.x)
     estimates = {name: _estimate(search, known, k) for k, name in enumerate(values)}
-    doubts = _doubts(search, known, estimates)
+    doubts = [*observed.doubts, *_doubts(search, known, estimates)]
     best = with_unknowns(model, values)
     doubts += integrate(best, np.unique(observed.t))[1]
     try:
@@ -212,7 +222,7 @@ def fit(
 
 
 def _unknowns(
-    model: Model, estimate: str | Iterable[str], bounds: Mapping[str, tuple[float, float]]
+    model: Model, estimate: str | Iterable[str], bounds: Mapping[str, Any]
 ) -> tuple[dict[str, float], dict[str, tuple[float, float]]]:
     """Give the first value and the bounds of each unknown."""
     known = {**model.parameters, **model.initial}
@@ -223,7 +233,8 @@ def _unknowns(
     bounds = {one_of(name, names, "among the unknowns"): ends for name, ends in bounds.items()}
     first, limits = {name: float(known[name]) for name in names}, {}
     for name in names:
-        low, high = limits[name] = bounds.get(name, (-math.inf if first[name] < 0 else 0, math.inf))
+        ends = bounds.get(name, (None if first[name] < 0 else 0, None))
+        low, high = limits[name] = _ends(name, ends)
         if not (low <= first[name] <= high and low < high):
             raise ModelError(
                 f"The search starts at {name} = {first[name]:g}, which must lie between its "
@@ -237,6 +248,20 @@ def _unknowns(
     return first, limits
 
 
+def _ends(name: str, given: Any) -> tuple[float, float]:
+    try:
+        low, high = given
+        return -math.inf if low is None else float(low), math.inf if high is None else float(high)
+    except (TypeError, ValueError):
+        raise ModelError(f"The bounds of {name} must be two numbers, or None for no end.") from None
+
+
+def _is_poor(search: Optimiser) -> bool:
+    y = search.observed.values
+    flat = np.sum(search.likelihood.residuals(y, search.observed.levels()) ** 2)
+    return bool(search.cost(search.x) > _POOR * flat > 0)
+
+
 def _on_log_scale(value: float, error: float, quantile: float) -> Estimate:
     """Make the estimate of a positive value, from the standard error of its logarithm."""
     factor = math.exp(min(quantile * error, math.log(1e100)))
@@ -245,7 +270,8 @@ def _on_log_scale(value: float, error: float, quantile: float) -> Estimate:
 
 def _estimate(search: Optimiser, known: Uncertainty, k: int) -> Estimate:
     value = search.values(search.x)[search.names[k]]
-    error = known.error(np.eye(len(search.x))[k, search.free]) if search.free[k] else None
+    unit = 1 if search.is_log[k] else search.units[k]
+    error = known.error(unit * np.eye(len(search.x))[k, search.free]) if search.free[k] else None
     if error is None:
         return Estimate(value, None, None)
     found = Estimate(value, error, (value - known.quantile * error, value + known.quantile * error))
@@ -283,6 +309,11 @@ def _doubts(search: Optimiser, known: Uncertainty, estimates: Mapping[str, Estim
         doubts.append(
             "The search did not converge, so these are not the best values, and the intervals do "
             "not hold. Try other starting values, or fewer unknowns."
+        )
+    if _is_poor(search):
+        doubts.append(
+            "The curve fits worse than a constant would. Check the units and the columns, or try "
+            "other starting values."
         )
     if unfixed := [name for name, found in free.items() if found.se is None]:
         doubts.append(

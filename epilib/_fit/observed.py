@@ -11,10 +11,13 @@ from epilib._model.errors import ModelError
 from epilib._model.model import Model
 from epilib._model.names import not_among
 from epilib._model.printer import as_input
-from epilib._solvers.problem import ROUNDING, output_names
+from epilib._solvers.problem import ROUNDING, output_names, starting_state
 from epilib._solvers.simulate import integrate
 from epilib._solvers.trajectory import Floats
 from epilib._structure.flows import flows
+from epilib._structure.jumps import jumps, open_terms
+
+_CHOOSE = "To say what flows in, write the model as `flows`."
 
 
 def with_unknowns(model: Model, values: Mapping[str, float]) -> Model:
@@ -33,8 +36,10 @@ class Observed:
 
     def __init__(self, model: Model, data: Data) -> None:
         self.t, self.series, self.notes = data.t, dict(data.series), list(data.notes)
+        self.doubts: list[str] = []
         self._totals: dict[str, str] = {}
         self.model = model
+        starting_state(model)  # refuses a model that cannot be run
         for name in self.series:
             if state := re.fullmatch(r"new\((.+)\)", name):
                 self._count_inflow(name, state[1].strip())
@@ -60,7 +65,7 @@ class Observed:
             raise not_among(state, model.names, "a state, so it has no inflow")
         inflow = sp.Add(*(flow.rate for flow in flows(model) if flow.target == state))
         if inflow == 0:
-            raise ModelError(f"Nothing flows into {state}, so there is no {name}.")
+            raise ModelError(f"No flow into {state} was found, so there is no {name}. {_CHOOSE}")
         own = [*model.names, *model.parameters, *model.definitions]
         total = self._totals[name] = f"new_{state}"
         while total in own:
@@ -68,7 +73,21 @@ class Observed:
         self.model = model.replace(
             equations=f"{model.equations}\n{total}' = {as_input(inflow, own)}"
         ).with_initial(**{total: 0})
-        self.notes.append(f"{name} is the integral of {inflow} since the row before.")
+        note = f"{name} is the integral of {inflow} since the row before"
+        if unsure := "; ".join(open_terms(model, jumps(model), state)):
+            self.doubts.append(f"{note}, but the equations do not fix that: {unsure}. {_CHOOSE}")
+        else:
+            self.notes.append(f"{note}.")
+
+    def place(self, k: int) -> str:
+        """Name the series and the time of one of `self.values`."""
+        column, row = divmod(int(np.flatnonzero(self.given)[k]), len(self.t))
+        return f"{list(self.series)[column]} at t = {self.t[row]:g}"
+
+    def levels(self) -> Floats:
+        """Give the mean of its own series for each of `self.values`."""
+        means = [np.nanmean(values) for values in self.series.values()]
+        return np.repeat(means, len(self.t))[self.given]
 
     def curves(self, values: Mapping[str, float]) -> dict[str, Floats]:
         """Give each series as the model has it, at the times of the data."""

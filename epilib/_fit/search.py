@@ -21,6 +21,8 @@ _ALONG = 1e-3
 _REACH = math.log(1e12)  # no unknown moves further from its start than this factor
 _SCATTER = math.log(30)  # other starts lie within this factor of the given one
 _SAMPLES, _RESTARTS = 16, 2  # starts that are tried for each unknown, and that are followed
+_DECADES = 10  # below the start, that are tried if the search ends badly
+_UNITS, _CLEAR = np.logspace(-15, 15, 31), 0.1  # a unit moves the curve by this share of the data
 _ROUNDS = 20  # of fitting the means and the negative binomial's size in turn
 _SAME_COST = 1e-6  # relative
 _EXACT = 1e-7  # a relative misfit this small is the solver's own
@@ -28,7 +30,10 @@ _SETTLED = 0.01  # standard errors, which a further step may move a converged es
 
 
 class Optimiser:
-    """The search works in coordinates x: the logarithm of a positive unknown, else its value."""
+    """The search, in coordinates x: the logarithm of a positive unknown, else its value in a unit.
+
+    An unknown that starts at zero, or may be negative, takes its unit from its effect on the curve.
+    """
 
     def __init__(
         self,
@@ -38,30 +43,49 @@ class Optimiser:
         likelihood: Likelihood,
     ) -> None:
         self.observed, self.names, self.likelihood = observed, list(start), likelihood
-        self.limits = np.array([bounds[name] for name in start]).T
+        self.limits = np.array([bounds[name] for name in start], dtype=float).T
+        self.is_log, self.units = self.limits[0] >= 0, np.ones(len(start))
         first = np.array(list(start.values()))
-        self.is_log = (self.limits[0] >= 0) & (first > 0)
-        self.x = self._coordinates(first)
+        for k in np.flatnonzero(~self.is_log | (first == 0)).tolist():
+            self.units[k] = self._unit(first, k)
+            first[k] = self.units[k] if self.is_log[k] else first[k]
+        self.x = self.start = self._coordinates(first)
         reach = np.where(self.is_log, _REACH, np.inf)
         self.box = np.clip(self._coordinates(self.limits), self.x - reach, self.x + reach)
         self.free = np.ones(len(start), dtype=bool)
 
+    def _unit(self, first: Floats, k: int) -> float:
+        """Find the least power of ten that, added to an unknown, clearly moves the curve."""
+        below, above = np.abs(self.limits[:, k] - first[k])
+        room, moved = max(below, above) / 2, first.copy()
+        before, size = self._means(first), np.linalg.norm(self.observed.values)
+        for change in _UNITS[room > _UNITS]:
+            moved[k] = first[k] + (change if above >= below else -change)
+            if not np.linalg.norm(self._means(moved) - before) <= _CLEAR * size:
+                return float(change)
+        return float(min(abs(first[k]) or 1, room))
+
     def _coordinates(self, values: Floats) -> Floats:
         with np.errstate(divide="ignore", invalid="ignore"):
-            return np.where(self.is_log, np.log(values), values)
+            return np.where(self.is_log, np.log(values), values / self.units)
+
+    def _values(self, x: Floats) -> Floats:
+        with np.errstate(over="ignore"):
+            return np.clip(np.where(self.is_log, np.exp(x), x * self.units), *self.limits)
 
     def values(self, x: Floats) -> dict[str, float]:
         """Turn coordinates into the value of each unknown."""
-        with np.errstate(over="ignore"):
-            values = np.clip(np.where(self.is_log, np.exp(x), x), *self.limits)
-        return dict(zip(self.names, values.tolist(), strict=True))
+        return dict(zip(self.names, self._values(x).tolist(), strict=True))
+
+    def _means(self, values: Floats) -> Floats:
+        try:
+            return self.observed.means(dict(zip(self.names, values.tolist(), strict=True)))
+        except (ModelError, SolverError):
+            return np.full(len(self.observed.values), np.nan)
 
     def means(self, x: Floats) -> Floats:
         """Give the predictions, or NaN where the model cannot be solved."""
-        try:
-            return self.observed.means(self.values(x))
-        except (ModelError, SolverError):
-            return np.full(len(self.observed.values), np.nan)
+        return self._means(self._values(x))
 
     def _residuals(self, x: Floats) -> Floats:
         return self.likelihood.residuals(self.observed.values, self.means(x))
@@ -98,10 +122,20 @@ class Optimiser:
 
     def run(self) -> None:
         """Descend from the given start and from the best of some others, and keep the lowest."""
-        start, count = self.x, len(self.x)
+        count = len(self.x)
         shifts = 2 * scipy.stats.qmc.Halton(count, scramble=False).random(_SAMPLES * count) - 1
-        others = sorted(np.clip(self.x + _SCATTER * shifts * self.is_log, *self.box), key=self.cost)
-        self.x = self._descend(self.x)
+        self.x = self._descend(self.start)
+        self._try_from(self.start + _SCATTER * shifts * self.is_log)
+
+    def look_further(self) -> None:
+        """Try each positive unknown far below its start, as a rate per pair of people must be."""
+        decades = np.log(10) * np.arange(1, _DECADES + 1)
+        shifts = np.kron(np.diag(self.is_log)[self.is_log], decades[:, None])
+        self.x, self.free = np.clip(self.x, *self.box), np.ones(len(self.x), dtype=bool)
+        self._try_from(self.start - shifts)
+
+    def _try_from(self, starts: Floats) -> None:
+        others = sorted(np.clip(starts, *self.box), key=self.cost)
         for x in map(self._descend, others[:_RESTARTS]):
             if self.cost(x) < self.cost(self.x) * (1 - _SAME_COST):
                 self.x = x
@@ -112,16 +146,17 @@ class Optimiser:
             before, self.x = self.x, self._descend(self.x)
             if np.abs(self.x - before).max() < _STEP / 10:
                 break
-        self._settle_on_bounds(start)
+        self._settle_on_bounds()
 
-    def _settle_on_bounds(self, start: Floats) -> None:
+    def _settle_on_bounds(self) -> None:
         """Put an unknown on a bound if the fit is as good there, and worse well inside it."""
         enough = self.cost(self.x) * (1 + _SAME_COST)
         for limits, inwards in zip(self.limits, (1, -1), strict=True):
             ends = self._coordinates(limits)
             for k in np.flatnonzero(np.isfinite(limits) & self.free):
                 on, inside = self.x.copy(), self.x.copy()
-                on[k], inside[k] = ends[k], ends[k] + inwards if ends[k] > -np.inf else start[k]
+                on[k] = ends[k]
+                inside[k] = ends[k] + inwards if ends[k] > -np.inf else self.start[k]
                 if self.cost(on) <= enough < self.cost(inside):
                     self.x, self.free[k] = on, False
 
@@ -150,6 +185,11 @@ class Uncertainty:
         step = np.linalg.norm(left[:, seen].T @ self.pearson)
         floor = _EXACT * np.linalg.norm(self.mean / spread)
         self.converged = bool(is_solvable and step <= _SETTLED * scale + floor)
+
+    @property
+    def is_sound(self) -> bool:
+        """Whether the search ended at a best fit that fixes every unknown."""
+        return self.converged and not len(self._unseen)
 
     def error(self, gradient: Floats) -> float | None:
         """Give the standard error of a function of the coordinates, if the data fix it."""

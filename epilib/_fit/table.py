@@ -47,13 +47,18 @@ def read_table(
         for delimiter in delimiters
         for line, cells in _rows(text, delimiter)
         if line <= _LAST_HEADING_LINE and known(cells)
+        if delimiter != " " or not any(re.search("[,;\t|]", cell) for cell in cells)
     ]
     if not candidates:
         raise ModelError(f"no row of headings was found. Put a row with {wanted} above the rest.")
-    # Spaces part the words of a title too, so they are the last resort.
-    delimiter, first, headings = max(
-        candidates, key=lambda c: (c[0] != " ", known(c[2]), -c[1], len(c[2]))
-    )
+
+    def merit(candidate: tuple[str, int, list[str]]) -> tuple[int, ...]:
+        """Prefer a mark that the rows below have too. Spaces part the words of a title as well."""
+        mark, line, cells = candidate
+        is_used = any(n > line and len(row) > 1 for n, row in _rows(text, mark))
+        return mark != " " and (is_used or len(cells) == 1), known(cells), -line, len(cells)
+
+    delimiter, first, headings = max(candidates, key=merit)
     if len(headings) == 1 and delimiter == ",":
         delimiter = ";"  # In a single column, "Doe, Jane" is one cell.
     rows = {}

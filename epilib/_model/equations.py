@@ -58,6 +58,7 @@ class Equations:
     constants: dict[str, sp.Expr]
     scope: Scope
     definitions: dict[str, Node]
+    derivatives: dict[str, Node]
     trees: list[tuple[str, Node]]
 
 
@@ -241,5 +242,6 @@ def read_equations(
         constants=constants,
         scope=scope,
         definitions={name: statement.tree for name, statement in quantities.items()},
+        derivatives={name: s.tree for name, s in found.items() if s.kind == "derivative"},
         trees=[(statement.place, statement.tree) for statement in statements],
     )

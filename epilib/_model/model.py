@@ -470,6 +470,15 @@ def arguments(model: Model) -> tuple[dict[str, Any], dict[str, sp.Expr]]:
     return model._given | {"parameters": outside}, changed
 
 
+def typed_terms(model: Model) -> dict[str, list[sp.Expr]]:
+    """Give the terms of each differential equation as typed, before any of them cancel."""
+    equations = model._equations
+    return {
+        name: [build(t, equations.scope).expr for t in (x.children if x.kind == "sum" else [x])]
+        for name, x in equations.derivatives.items()
+    }
+
+
 def lagged_rhs(model: Model) -> sp.ImmutableMatrix:
     """Give the right-hand sides with any lags that `Model.without_delay` took out."""
     return model.rhs if model._lagged_rhs is None else model._lagged_rhs

@@ -14,7 +14,7 @@ from epilib._model.settings import positive, whole
 from epilib._solvers.problem import output_times, starting_state
 from epilib._solvers.progress import reporting
 from epilib._solvers.trajectory import Floats, column
-from epilib._structure.jumps import Jump, jumps
+from epilib._structure.jumps import Jump, jumps, open_choices
 from epilib._typeset.drawable import Drawable
 from epilib._typeset.shown import Block, Shown, Table
 
@@ -139,8 +139,8 @@ def gillespie(
                 f"Stochastic runs move whole individuals, but the initial {name} is "
                 f"{float(value):.15g}. Write the model in counts, not proportions or densities."
             )
-    kinds, doubts = jumps(model)
-    if doubts:
+    kinds = jumps(model)
+    if doubts := list(open_choices(model, kinds)):
         notes.append(
             f"The equations do not fix the flows, and other flows give other runs: "
             f"{'; '.join(doubts)}. These were used: {'; '.join(map(str, kinds))}. "
@@ -154,9 +154,12 @@ def gillespie(
     y = np.empty((runs, len(t), len(start)), dtype=np.int64)
     random = np.random.default_rng(seed)
     with reporting("gillespie", progress) as report, np.errstate(all="ignore"):
-        for first in range(0, runs, _TOGETHER):
-            for done in chain.fill(y[first : first + _TOGETHER], start, random):
-                report(f"{first + done:,} of {runs:,} runs")
+        try:
+            for first in range(0, runs, _TOGETHER):
+                for done in chain.fill(y[first : first + _TOGETHER], start, random):
+                    report(f"{first + done:,} of {runs:,} runs")
+        except SolverError as error:  # a flow that was misread is often the cause
+            raise SolverError(" ".join([str(error), *notes])) from None
     for note in notes:
         warn(note)
     t.flags.writeable = y.flags.writeable = False

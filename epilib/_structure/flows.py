@@ -3,7 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import sympy as sp
 
@@ -18,7 +18,8 @@ class MatchedFlow:
     """A rate that leaves `source` and enters `target`; None stands for the outside.
 
     `is_certain` is False where other flows would give the same equations: two states lose the
-    same term, or a gain from outside has the rate constant of another state's loss.
+    same term or gain it from outside, a gain from outside has the rate constant of another state's
+    loss, or only its size could make a gain a share of a loss.
     """
 
     source: str | None
@@ -28,10 +29,24 @@ class MatchedFlow:
 
 
 def flows(model: Model) -> tuple[MatchedFlow, ...]:
-    """Split the equations into flows, so that each equation is its inflows less its outflows.
+    """Give one flow for each arrow, so that each equation is its inflows less its outflows."""
+    arrows: dict[tuple[str | None, str | None], list[MatchedFlow]] = defaultdict(list)
+    for flow in single_flows(model):
+        arrows[flow.source, flow.target].append(flow)
+    return tuple(flow for flow in map(joined, arrows.values()) if flow.rate != 0)
 
-    Flows that the model declares are taken as they are. In the other equations a named quantity is
-    kept, unless writing it out lets more terms be matched.
+
+def joined(alike: list[MatchedFlow]) -> MatchedFlow:
+    """Add up flows that have the same ends."""
+    rate, is_certain = sp.Add(*(f.rate for f in alike)), all(f.is_certain for f in alike)
+    return replace(alike[0], rate=rate, is_certain=is_certain)
+
+
+def single_flows(model: Model) -> list[MatchedFlow]:
+    """Give the flows that the model declares, and then those of its equations, term by term.
+
+    A named quantity is kept, unless writing it out lets more terms be matched. A total is always
+    kept, since ``mu*N`` is births, and no move from each of its members.
     """
     declared = [
         MatchedFlow(f.source and f.source.name, f.target and f.target.name, f.rate)
@@ -45,18 +60,12 @@ def flows(model: Model) -> tuple[MatchedFlow, ...]:
     best = _match(model, written, sizes)
     for name, definition in model.definitions.items():
         opened = [expr.xreplace({sp.Symbol(name): definition}) for expr in written]
-        if opened != written and _unmatched(trial := _match(model, opened, sizes)) < _unmatched(
-            best
-        ):
-            written, best = opened, trial
-    arrows: dict[tuple[str | None, str | None], list[MatchedFlow]] = defaultdict(list)
-    for flow in [*declared, *best]:
-        arrows[flow.source, flow.target].append(flow)
-    merged = [
-        MatchedFlow(*ends, sp.Add(*(f.rate for f in alike)), all(f.is_certain for f in alike))
-        for ends, alike in arrows.items()
-    ]
-    return tuple(flow for flow in merged if flow.rate != 0)
+        is_total = definition.is_Add and set(definition.args) <= set(model.states)
+        if opened != written and not is_total:
+            trial = _match(model, opened, sizes)
+            if _unmatched(trial) < _unmatched(best):
+                written, best = opened, trial
+    return [*declared, *best]
 
 
 def _unmatched(found: list[MatchedFlow]) -> int:
@@ -99,11 +108,17 @@ def _pieces(coefficient: sp.Expr, sizes: _Sizes) -> tuple[list[sp.Expr], list[sp
 def _match(model: Model, written: list[sp.Expr], sizes: _Sizes) -> list[MatchedFlow]:
     """Tabulate the terms by the part that varies (S*I, or lambda*S), and match each row."""
     varying: States = frozenset(sp.Tuple(*written).free_symbols - sizes.values.keys())
-    # Logistic growth, r*S*(1 - S/K), is births less deaths.
+    # Logistic growth, r*S*(1 - S/K), is births less deaths, unless the state has a loss beside it.
+    decaying = {
+        state
+        for state, rate in zip(model.states, written, strict=True)
+        if any((t / state).free_symbols.isdisjoint(varying) for t in subtracted(rate))
+    }
     whole = frozenset(
         bracket
         for bracket in brackets_to_keep(written, varying)
         if len(varying & bracket.free_symbols) > 1
+        or bracket.has(*decaying)
         or any(part.is_Symbol or part.has(sp.exp) for part in subtracted(bracket))
     )
     table: dict[sp.Expr, dict[str, sp.Expr]] = defaultdict(dict)
@@ -121,6 +136,7 @@ def _match_row(part: sp.Expr, row: dict[str, sp.Expr], sizes: _Sizes) -> Iterato
     losses = {name: lost for name, (_, lost) in pieces.items() if lost}
     left = {name: sp.Add(*lost) for name, lost in losses.items()}
 
+    matches = []
     for target, (gains, _) in pieces.items():
         for gain in gains:
             others = {name: lost for name, lost in losses.items() if name != target}
@@ -138,8 +154,16 @@ def _match_row(part: sp.Expr, row: dict[str, sp.Expr], sizes: _Sizes) -> Iterato
             source = donors[0] if donors else None
             if source is not None:
                 left[source] -= gain
-            rivals = [lost for name, lost in others.items() if name != source]
-            yield MatchedFlow(source, target, gain * part, not _is_related(gain, rivals))
+            matches.append((source, target, gain))
+    from_outside = [gain for source, _, gain in matches if source is None]
+    for source, target, gain in matches:
+        rivals = [lost for name, lost in losses.items() if name not in (source, target)]
+        if source:
+            is_open = gain.is_number and left[source] != 0
+        else:
+            spare = [sizes.of(loss) for name, loss in left.items() if name != target]
+            is_open = from_outside.count(gain) > 1 or any(x >= sizes.of(gain) for x in spare)
+        yield MatchedFlow(source, target, gain * part, not (is_open or _is_related(gain, rivals)))
     for name, loss in left.items():
         if loss != 0:
             rivals = [lost for other, lost in losses.items() if other != name]

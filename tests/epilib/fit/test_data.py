@@ -65,3 +65,43 @@ def test_names_that_differ_only_in_case_are_kept_apart(tmp_path):
 def test_what_is_unclear_is_refused_with_its_place(tmp_path, text, message):
     with pytest.raises(ModelError, match=rf"data\.csv: .*{message}"):
         read(tmp_path, text)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "# t I S\n1 3 9\n2 8 7\n",  # numpy
+        '"day" "I"\n"1" 1 3\n"2" 2 8\n',  # R
+        "   day  I\n0    1  3\n1    2  8\n",  # pandas
+        "Cases by day, I, S\n\nday;I\n1;3\n2;8\n",
+        "Time (days),I\n1,3\n2,8\n",
+        "date,day,I\n2020-03-13,1,3\n2020-03-14,2,8\n",
+    ],
+)
+def test_each_cell_stands_under_its_own_heading(tmp_path, text):
+    data = read(tmp_path, text)
+    assert (data.t.tolist(), data.series["I"].tolist()) == ([1, 2], [3, 8])
+
+
+def test_a_column_that_numbers_the_rows_is_no_state(tmp_path):
+    assert list(read(tmp_path, "i,day,S\n1,1,9\n2,2,7\n3,3,4").series) == ["S"]
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("t S I\n1 9 3\n2   8\n", "line 3: a cell is empty"),
+        ("t\tI\n1\t950\n2\t1.200\n", "may be 1.2 or 1200"),
+        ("date,I\n31/12/68,1\n07/01/69,2\n", "years of two digits"),
+        ("date,I\n20-03-13,1\n20-03-14,2\n", "years of two digits"),
+        ("date,day,I\n1978-01-31,31,1\n1978-02-01,1,2\n", "day and date put the rows"),
+        ("year,week,I\n2019,52,1\n2020,1,2\n", "week and year put the rows"),
+    ],
+)
+def test_a_table_with_two_readings_is_refused(tmp_path, text, message):
+    with pytest.raises(ModelError, match=message):
+        read(tmp_path, text)
+
+
+def test_weeks_that_start_again_get_a_note(tmp_path):
+    assert "start again" in read(tmp_path, "week,I\n51,1\n52,2\n1,3\n2,4").notes[0]

@@ -1,10 +1,12 @@
 """Fits against independent values and closed forms, and what they say when in doubt."""
 
+import datetime
+
 import numpy as np
 import pytest
 from scipy import stats
 
-from epilib import Model, ModelError, ModelWarning, fit
+from epilib import Model, ModelError, ModelWarning, fit, simulate
 
 SIR = "S' = -beta*S*I/N; I' = beta*S*I/N - gamma*I; R' = gamma*I"
 SCHOOL = Model(SIR, {"beta": 1, "gamma": 0.3, "N": 763}, initial={"S": 762, "I": 1, "R": 0})
@@ -63,9 +65,10 @@ def test_a_product_cannot_be_split_but_r0_is_still_known():
 
 @pytest.mark.parametrize(("bounds", "value"), [(None, 0), ({"a": (0.5, 2)}, 0.5)])
 def test_an_estimate_on_a_bound_says_so(bounds, value):
-    with pytest.warns(ModelWarning, match=f"on its bound, {value}"):
+    with pytest.warns(ModelWarning, match=f"on its bound, {value}|worse than a constant"):
         found = fit(INFLOW.with_initial(X=9), {"t": [1, 2, 3], "X": [8, 7, 7]}, "a", bounds=bounds)
     assert found.estimates["a"] == (value, None, None)
+    assert f"on its bound, {value}" in found.warnings[0]
 
 
 def test_a_search_that_stops_short_says_so(monkeypatch):
@@ -82,7 +85,7 @@ def test_a_search_that_stops_short_says_so(monkeypatch):
         (SCHOOL, {"t": [1], "I": [3]}, "beta", {}, "need more values"),
         (SCHOOL, {"t": [1, 2], "I": [3, 4.5]}, "beta", {"likelihood": "poisson"}, "hold 4.5"),
         (SCHOOL, IN_BED, "beta", {"bounds": {"beta": (2, 3)}}, "between its bounds"),
-        (SCHOOL, IN_BED, "beta", {"observe": {"new(S)": "I"}}, "Nothing flows into S"),
+        (SCHOOL, IN_BED, "beta", {"observe": {"new(S)": "I"}}, "No flow into S"),
         (SCHOOL, IN_BED, "beta", {"observe": {"I": "ill"}}, "not a column"),
         (SCHOOL.replace(constraints=["S + I + R = N"]), IN_BED, "I", {}, "constraint ties"),
     ],
@@ -90,3 +93,50 @@ def test_a_search_that_stops_short_says_so(monkeypatch):
 def test_a_faulty_request_is_named(model, data, unknowns, options, message):
     with pytest.raises(ModelError, match=message):
         fit(model, data, unknowns, **options)
+
+
+@pytest.mark.parametrize("unit", [1e-9, 1, 1e9])
+@pytest.mark.parametrize("bounds", [None, {"a": (None, None)}])
+def test_an_unknown_that_starts_at_zero_has_the_same_error_in_any_unit(unit, bounds):
+    t, y = np.arange(6.0), np.array([1.1, 3.3, 4.4, 7.2, 8.4, 11.3])
+    model = Model("X' = a/u", {"a": 0, "u": unit}, initial={"X": 2})
+    found, line = fit(model, {"t": t, "X": y}, "a X", bounds=bounds), stats.linregress(t, y)
+    assert found.converged
+    slope = np.array(found.estimates["a"][:2]) / unit
+    assert slope == pytest.approx((line.slope, line.stderr), rel=1e-4)
+    assert found.estimates["X"].se == pytest.approx(line.intercept_stderr, rel=1e-4)
+
+
+def test_a_start_that_is_many_powers_of_ten_too_high_is_no_fault_of_the_data():
+    t = np.arange(1, 7)
+    y = 1e8 * (1 - np.exp(-t / 3)) * (1 + 0.001 * (-1.0) ** t)
+    model = Model("X' = b*N*(N - X)", {"b": 1e-3, "N": 1e8}, initial={"X": 0})
+    found = fit(model, {"t": t, "X": y}, "b")
+    assert found.estimates["b"].value == pytest.approx(1 / 3e8, rel=0.01)
+
+
+def test_new_cases_of_the_sis_model_allow_for_those_already_infected():
+    values = {"b": 0.5, "g": 0.2, "N": 1000}
+    counted = Model("I' = c - g*I; C' = c; c = b*I*(1 - I/N)", values, initial={"I": 5, "C": 0})
+    data = {"t": range(1, 31), "cases": np.diff(simulate(counted, 30, 1)["C"])}
+    model = Model("I' = b*I*(1 - I/N) - g*I", values | {"b": 0.4}, initial={"I": 5})
+    with pytest.warns(ModelWarning, match="equations do not fix that"):
+        found = fit(model, data, "b", observe={"new(I)": "cases"})
+    assert found.estimates["b"].value == pytest.approx(0.5)
+
+
+def test_a_count_that_the_model_rules_out_is_named():
+    with pytest.raises(ModelError, match="X at t = 0 is 3, but the model gives 0"):
+        fit(INFLOW, {"t": [0, 1, 2], "X": [3, 5, 9]}, "a", likelihood="poisson")
+
+
+def test_a_curve_that_cannot_follow_the_data_says_so():
+    with pytest.warns(ModelWarning, match="worse than a constant"):
+        fit(INFLOW, {"t": [1, 2, 3, 4], "X": [9, 8, 6, 5]}, "a")
+
+
+def test_the_start_may_be_a_date_and_a_bound_must_be_a_pair():
+    data = {"date": ["2020-03-02", "2020-03-04"], "X": [2, 6]}
+    assert fit(INFLOW, data, "a", start=datetime.date(2020, 3, 1)).t.tolist() == [1, 3]
+    with pytest.raises(ModelError, match="two numbers"):
+        fit(INFLOW, data, "a", bounds={"a": 3})

@@ -87,3 +87,51 @@ def test_flows_that_the_equations_leave_open_are_named(equations, start):
 def test_what_cannot_be_run_exactly_is_refused(model, settings, error, message):
     with pytest.raises(error, match=message):
         epilib.gillespie(model, 50, **{"seed": 6} | settings)
+
+
+def doubtful(equations, values, **start):
+    model = Model(equations, dict(pair.split("=") for pair in values.split()), initial=start)
+    with pytest.warns(ModelWarning, match="do not fix the flows") as caught:
+        return gillespie(model, times=[5], runs=4000, seed=7), str(caught[0].message)
+
+
+@pytest.mark.parametrize(
+    ("equations", "values", "reason"),
+    [
+        ("I' = R0*g*I - g*I; X' = 0", "R0=.9 g=1", "one net flow"),
+        ("I' = (R0 - 1)*g*I; X' = 0", "R0=.9 g=1", "one net flow"),
+        ("I' = 0.3*I - 0.2*I; X' = 0", "", "one net flow"),
+        ("I' = -0.25*I; X' = 0.2*I - X", "", "other flows than `I -> X"),
+        ("I' = -k*I; X' = g*I - X", "k=.2 g=.15", "other flows than `-> X"),
+        ("I' = a - I; X' = a - X", "a=2", "other flows than `-> X"),
+        ("I' = -g*I; X' = n*I", "g=.2 n=3", "jump of its own"),
+    ],
+)
+def test_a_reading_that_changes_the_chain_is_never_silent(equations, values, reason):
+    assert reason in doubtful(equations, values, I=5, X=5)[1]
+
+
+def test_births_that_equal_deaths_are_births_and_deaths():
+    equations = "N = S + I; S' = m*N - m*S; I' = -m*I"
+    runs, message = doubtful(equations, "m=.1", S=60, I=40)
+    assert "constant in the equations" in message
+    assert runs.y[:, -1].sum(axis=1).var() == pytest.approx(2 * 0.1 * 5 * 100, rel=0.1)
+
+
+def test_the_sis_model_in_one_equation_slows_its_infections():
+    _, message = doubtful("I' = b*I*(1 - I/N) - g*I", "b=2 g=1 N=20", I=3)
+    assert "-> I: I*b*(-I/N + 1)" in message
+
+
+def test_an_error_from_a_misread_flow_says_that_the_flows_were_open():
+    equations = "N = S + I; S' = N - I/2 - 9*S*I/N - S; I' = I/2 + 9*S*I/N - I"
+    with pytest.raises(SolverError, match=r"empty compartment.*do not fix the flows"):
+        gillespie(Model(equations, initial={"S": 20, "I": 5}), 10, 50, seed=8)
+
+
+def test_a_running_total_counts_one_of_two_flows_with_the_same_ends():
+    flows, start = "I ->: a*I\nI ->: m*I", {"I": 20, "D": 0}
+    model = Model("D' = a*I", {"a": 3, "m": 1}, flows=flows, initial=start)
+    runs = gillespie(model, times=[50], runs=4000, seed=9)
+    assert runs.flows == ("I -> : I*a (counted in D)", "I -> : I*m")
+    assert runs["D"].var() == pytest.approx(stats.binom(20, 0.75).var(), rel=0.1)
