@@ -59,7 +59,8 @@ def _table(rows: Sequence[Row], last: str) -> str:
 def _summary(rows: Sequence[Row]) -> str:
     verdicts = [row.claim.verdict for row in rows]
     parts = [f"{verdicts.count(verdict)} {verdict}" for verdict in VERDICTS if verdict in verdicts]
-    return f"{_count(len(rows), 'claim')}: {', '.join(parts)}."
+    tally = ", ".join(parts).replace("ambiguous", "depending on the reading")
+    return f"{_count(len(rows), 'claim')}: {tally}."
 
 
 def scorecard_pages(rows: Sequence[Row], verdicts: Sequence[str] = VERDICTS) -> dict[str, str]:

@@ -92,19 +92,41 @@ def _pages_with_old_links(app: Sphinx, env: BuildEnvironment) -> list[str]:
 
 
 def _nothing_folded_in_print(app: Sphinx, doctree: nodes.document) -> None:
-    """Leave out of print the code, and the details of checks, that the web pages fold away."""
+    """Leave out of print the code, listings and details of checks that the web pages fold away."""
     if app.builder.name != "latex":
         return
     for part in list(doctree.findall(nodes.container)):
+        is_listing = "tag_hide-output" in part["classes"] and _is_plain_text(part[-1])
         if "tag_hide-input" in part["classes"]:
             del part[0]
-        elif "claim-body" in part["classes"]:
+        elif is_listing or "claim-body" in part["classes"]:
             part.parent.remove(part)
+
+
+def _is_plain_text(output: nodes.Node) -> bool:
+    return isinstance(output, nodes.Element) and all(
+        isinstance(piece, nodes.literal_block) for piece in output
+    )
+
+
+def _printed_labels(app: Sphinx, doctree: nodes.document) -> None:
+    """Keep a label on the page of its box. Sphinx sets it before, where a page may end."""
+    for part in list(doctree.findall(nodes.Element)) if app.builder.name == "latex" else ():
+        if isinstance(part, nodes.Admonition):
+            room = nodes.raw("", r"\par\Needspace{7\baselineskip}", format="latex")
+            part.parent.insert(part.parent.index(part), room)
+        elif "claim" in part["classes"]:
+            before = part.parent[part.parent.index(part) - 1]
+            if isinstance(before, nodes.target):
+                part.parent.remove(before)
+                part.insert(0, before)
 
 
 def _printed_columns(app: Sphinx, doctree: nodes.document) -> None:
     """In a printed table of prose, give each column room for its longest word. TeX would not."""
     for table in doctree.findall(nodes.table) if app.builder.name == "latex" else ():
+        for empty in [entry for entry in table.findall(nodes.entry) if not entry.astext()]:
+            empty[:] = [nodes.paragraph("", "\N{NO-BREAK SPACE}")]  # or its row gains a line
         columns = list(zip(*(map(_words, row) for row in table.findall(nodes.row)), strict=False))
         least = [_PADDING + max(max(cell, default=0) for cell in cells) for cells in columns]
         wanted = [_PADDING + max(sum(cell) + len(cell) for cell in cells) for cells in columns]
@@ -122,8 +144,8 @@ def _words(cell: nodes.Node) -> list[int]:
     for text in cell.findall(nodes.Text):
         if isinstance(text.parent, nodes.math):
             lengths.append(math.ceil(_LETTERS_IN_AN_EM * width(text.astext())))
-        elif {"doc", "std-doc"} & set(text.parent["classes"]):  # a path, later a title
-            lengths += map(len, re.split(r"[\s/_]", text.astext()))
+        elif {"doc", "std-doc", "std-ref"} & set(text.parent["classes"]):  # a name, later a title
+            lengths += map(len, re.split(r"[\s/_-]", text.astext()))
         else:
             lengths += map(len, text.astext().split())
     return lengths
@@ -133,7 +155,10 @@ def _printed_parts(app: Sphinx, doctree: nodes.document) -> None:
     """In print, start a part at each caption of the contents, outside the front page's sections."""
     if app.builder.name != "latex" or app.env.docname != app.config.root_doc:
         return
-    for section in list(doctree.findall(nodes.section))[1:]:
+    front, *sections = doctree.findall(nodes.section)
+    preface = r"\chapter*{Preface}\addcontentsline{toc}{chapter}{Preface}\markboth{}{Preface}"
+    front.insert(1, nodes.raw("", preface, format="latex"))
+    for section in sections:
         title = section[0]
         heading = nodes.rubric("", "", *title.children, ids=section["ids"], names=section["names"])
         section.parent.replace(section, [heading, *section[1:]])
@@ -157,6 +182,7 @@ def setup(app: Sphinx) -> dict[str, Any]:
     app.connect("source-read", _claim_boxes)
     app.connect("doctree-read", _tagged_equations)
     app.connect("doctree-read", _nothing_folded_in_print)
+    app.connect("doctree-read", _printed_labels)
     app.connect("doctree-read", _printed_columns)
     app.connect("doctree-read", _printed_parts, priority=900)
     app.connect("doctree-read", _note_targets, priority=900)

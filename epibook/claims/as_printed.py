@@ -11,7 +11,7 @@ import sympy as sp
 from epilib._model.expression import parse
 from epilib._model.syntax import Node, read
 from epilib._model.text import plain
-from epilib._typeset.latex import in_order, latex, powers_of_ten
+from epilib._typeset.latex import ENDEMIC, in_order, latex, powers_of_ten
 
 _FUNCTIONS = {"exp": sp.exp, "log": sp.log, "ln": sp.log, "sin": sp.sin, "cos": sp.cos}
 _NUMBER = re.compile(r"(?<![\w.])(?:\d[\d_]*\.?[\d_]*|\.[\d_]+)(?:[eE][-+]?\d+)?")
@@ -36,7 +36,7 @@ def _unevaluated(node: Node, names: dict[sp.Symbol, str], numbers: Iterator[str]
         case "number", _:
             return leaf(powers_of_ten(next(numbers)))
         case "name", name:
-            return leaf(latex(sp.Symbol(name)))
+            return leaf(latex(sp.Symbol(re.sub("_star$", ENDEMIC, str(name)))))
         case "sum", _:
             return sp.Add(*parts, evaluate=False)
         case "product", _:

@@ -70,7 +70,7 @@ class CentreManifold(Shown):
 
     @property
     def named(self) -> Named | None:
-        """The vectors, a and b as they are shown: in named sums, and in one another."""
+        """The vectors, a and b as they are shown, in named sums and in one another."""
         return self._formulas and self._formulas.named
 
     @property

@@ -1,6 +1,7 @@
 """The build, on a book of one paper and one notebook, with the real configuration."""
 
 import json
+import re
 import shutil
 from pathlib import Path
 
@@ -258,12 +259,16 @@ def test_papermill_injects_other_parameters_into_a_chapter_of_each_part(paper, c
 def test_print_leaves_out_the_code_that_the_pages_fold_away(book, monkeypatch):
     notebook = open_notebook(book.notebook)
     notebook.cells.append(new_code_cell("print(3 * 'ab')", metadata={"tags": ["hide-input"]}))
+    notebook.cells.append(new_code_cell("print(3 * 'cd')", metadata={"tags": ["hide-output"]}))
     book.notebook.write_bytes(notebook_bytes(notebook))
     monkeypatch.setattr(build, "require_tex", lambda: None)
     monkeypatch.setattr(build, "typeset", lambda folder: (folder / "book.tex").read_bytes())
     assert build.reproduce(book.out, pdf=True, root=book.root, papers=book.paper.parent) == 0
     tex = book.read("book.pdf")
     assert ("jacobian" in tex, "ababab" in tex, "{print}" in tex) == (True, True, False)
+    assert "cdcdcd" not in tex
+    # A label before its box could stay behind on the page before.
+    assert re.search(r"\{claim-reproduced\}\s*\\phantomsection\\label\{[^\n]*growth", tex)
 
 
 def test_a_notebook_is_stored_as_jupyter_stores_it():
