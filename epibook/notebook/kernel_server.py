@@ -31,6 +31,8 @@ def serve(pipe: Connection) -> list[str]:
             break
     signal.signal(signal.SIGCHLD, signal.SIG_DFL)
     os.setsid()  # so that whatever the notebook starts is stopped with it
+    for library in ("numpy.random", "sympy.core.random"):  # or all copies would draw alike
+        importlib.import_module(library).seed()
     os.chdir(folder)
     os.environ.update(environment)
     pipe.send(os.getpid())

@@ -46,7 +46,7 @@ def outbreak(study: Study) -> list[Block]:
         "The infection uses up susceptibles who are not replaced, so it must end. Solving the "
         "equations numerically from the starting state gives these peaks."
     )
-    ending = "By about @ the infected are below a billionth of their peak. The final state is:"
+    ending = "By about @ the infected are below a millionth of their peak. The final state is:"
     end = filled("t = %s", float(number(course.end, 3)))
     return [prose, peaks, say(ending, end), final, *_final_size(study)]
 

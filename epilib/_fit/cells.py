@@ -48,7 +48,8 @@ def decimal_marks(columns: list[list[str]], delimiter: str) -> str:
         all(any(re.fullmatch(form, cell) for cell in column) for form in (r"\d{3}", r"\d\.\d{3}"))
         for column in columns
     )
-    is_open = delimiter == ";" or is_mixed or any(re.search(r"\d,\d", cell) for cell in cells)
+    is_open = delimiter == ";" or (is_mixed and delimiter != ",")
+    is_open = is_open or any(re.search(r"\d,\d", cell) for cell in cells)
     if len(marks) == 2 and not is_open:
         return "."
     return "".join(sorted(marks))

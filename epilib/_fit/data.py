@@ -45,17 +45,15 @@ def read_data(
 
 
 def _aligned(table: Sheet) -> Sheet:
-    """Put each cell under its heading, in the tables that numpy, R and pandas print."""
+    """Put each cell under its heading, and refuse a gap that spaces hide."""
     headings, rows, mark, _ = table
-    if mark == " " and headings[0] == "#":
+    if mark == " " and headings[0] == "#":  # as numpy writes them
         headings = headings[1:]
     lines = {n: list(filter(None, row)) if mark == " " else row for n, row in rows.items()}
     lines = {n: row for n, row in lines.items() if not _is_comment(row)}
-    is_longer = all(len(row) == len(headings) + 1 and row[-1] for row in lines.values())
-    if mark != "," and is_longer and _counts_rows([row[0] for row in lines.values()]):
-        headings = ["", *headings]
-    for line, row in lines.items() if mark == " " and len(headings) > 2 else ():
-        if len(row) < len(list(filter(None, headings))):
+    longest = max(lines.values(), key=len, default=[""])
+    for line, row in lines.items() if mark == " " and len(longest) > 2 else ():
+        if len(row) < len(longest) <= len(headings) and re.search(r"\d$", longest[-1]):
             raise ModelError(
                 f"line {line}: a cell is empty, and spaces do not say which. Write NA."
             )
@@ -110,7 +108,13 @@ def _columns(
     observed = {name: _required(heading, headings) for name, heading in observe.items()}
     taken = [headings[k] for k in observed.values()] or names
     words = ["" if heading in taken else _clock(heading) for heading in headings]
-    clocks = [k for word in _TIMES for k in range(len(words)) if words[k] == word]
+    # A bare heading comes first, since `T` and `Time (min)` may be something else.
+    ranks = {
+        k: (key(heading) != word, heading == "T", _TIMES.index(word))
+        for k, (heading, word) in enumerate(zip(headings, words, strict=True))
+        if word
+    }
+    clocks = sorted(ranks, key=ranks.__getitem__)
     if time:
         clocks = [_required(time, headings)]
     elif not clocks:
@@ -118,13 +122,13 @@ def _columns(
             f"no column is headed t, time, day or date. Name one of {', '.join(headings)} with "
             "--time, or `time=` in Python."
         )
-    elif words.count(words[clocks[0]]) > 1:
+    elif list(ranks.values()).count(ranks[clocks[0]]) > 1:
         raise ModelError(f"several columns are headed `{words[clocks[0]]}`. Rename all but one.")
     for name in [] if observe else names:
         if (k := _find(name, headings, names)) not in (None, clocks[0]):
             if k in observed.values():
                 raise ModelError(f"the column {headings[k]} fits two names; say which to observe.")
-            is_index = _counts_rows([[*row, ""][min(k, len(row))] for row in table.rows.values()])
+            is_index = not k and _counts_rows([row[0] for row in table.rows.values()])
             if headings[k] == name or not is_index:  # `i` may number the rows, and not be I
                 observed[name] = k
     if not observed:
@@ -162,8 +166,8 @@ def _data(
     for line, row in table.rows.items():
         if any(row[len(headings) :]):
             raise ModelError(
-                f"{word} {line}: there are more cells than headings. If a number has a comma, "
-                "write it with a point."
+                f"{word} {line}: there are more cells than headings. Give each column a heading, "
+                "even one that numbers the rows. If a number has a comma, write it with a point."
             )
         row = row + [""] * len(headings)
         if not cells.is_missing(row[clock]):
@@ -191,14 +195,16 @@ def _data(
             f"the times run from {min(times):g} to {max(times):g}, but the model runs on from 0."
         )
     order = np.argsort(times, kind="stable")
-    for k in rivals if _clock(headings[clock]) not in ("t", "time") else ():
-        if _runs_back({place: row[k] for place, row in rows.items()}, times, marks):
+    falls = np.diff(times) < 0
+    for k in rivals if key(headings[clock]) not in ("t", "time") else ():
+        other = {place: row[k] for place, row in rows.items()}
+        if falls.any() and not falls.all() and _runs_back(other, times, marks):
             raise ModelError(
                 f"the columns {headings[clock]} and {headings[k]} put the rows in different "
                 "orders. Name one that counts on from the start with --time, or `time=` in Python."
             )
         notes.append(f"The times are those under {headings[clock]}, and not {headings[k]}.")
-    if (np.diff(times) < 0).sum() == 1 and times[-1] < times[0] and len(times) > 2:
+    if falls.sum() == 1 and times[-1] < times[0] and len(times) > 2:
         notes.append("The times start again partway, as weeks do in a new year; they were sorted.")
     series = {n: np.array(cells.numbers(column[k], marks))[order] for n, k in observed.items()}
     for name, values in series.items():

@@ -270,8 +270,7 @@ def _on_log_scale(value: float, error: float, quantile: float) -> Estimate:
 
 def _estimate(search: Optimiser, known: Uncertainty, k: int) -> Estimate:
     value = search.values(search.x)[search.names[k]]
-    unit = 1 if search.is_log[k] else search.units[k]
-    error = known.error(unit * np.eye(len(search.x))[k, search.free]) if search.free[k] else None
+    error = known.error(np.diag(search.units)[k, search.free]) if search.free[k] else None
     if error is None:
         return Estimate(value, None, None)
     found = Estimate(value, error, (value - known.quantile * error, value + known.quantile * error))

@@ -44,11 +44,9 @@ class Optimiser:
     ) -> None:
         self.observed, self.names, self.likelihood = observed, list(start), likelihood
         self.limits = np.array([bounds[name] for name in start], dtype=float).T
-        self.is_log, self.units = self.limits[0] >= 0, np.ones(len(start))
         first = np.array(list(start.values()))
-        for k in np.flatnonzero(~self.is_log | (first == 0)).tolist():
-            self.units[k] = self._unit(first, k)
-            first[k] = self.units[k] if self.is_log[k] else first[k]
+        self.is_log = (self.limits[0] >= 0) & (first > 0)
+        self.units = np.array([1 if x else self._unit(first, k) for k, x in enumerate(self.is_log)])
         self.x = self.start = self._coordinates(first)
         reach = np.where(self.is_log, _REACH, np.inf)
         self.box = np.clip(self._coordinates(self.limits), self.x - reach, self.x + reach)

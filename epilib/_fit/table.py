@@ -42,12 +42,17 @@ def read_table(
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         raise ModelError('it is a workbook. Save it as "CSV UTF-8" and give that file.')
     text = decode(data)
+
+    def parts(mark: str, heading_line: int) -> bool:
+        return any(line > heading_line and len(row) > 1 for line, row in _rows(text, mark))
+
     candidates = [
         (delimiter, line, cells)
         for delimiter in delimiters
         for line, cells in _rows(text, delimiter)
         if line <= _LAST_HEADING_LINE and known(cells)
-        if delimiter != " " or not any(re.search("[,;\t|]", cell) for cell in cells)
+        if delimiter != " "
+        or not any(mark in "".join(cells) and parts(mark, line) for mark in ",;|")
     ]
     if not candidates:
         raise ModelError(f"no row of headings was found. Put a row with {wanted} above the rest.")
@@ -55,8 +60,8 @@ def read_table(
     def merit(candidate: tuple[str, int, list[str]]) -> tuple[int, ...]:
         """Prefer a mark that the rows below have too. Spaces part the words of a title as well."""
         mark, line, cells = candidate
-        is_used = any(n > line and len(row) > 1 for n, row in _rows(text, mark))
-        return mark != " " and (is_used or len(cells) == 1), known(cells), -line, len(cells)
+        is_clear = mark != " " and (len(cells) == 1 or parts(mark, line))
+        return is_clear, known(cells), -line, len(cells)
 
     delimiter, first, headings = max(candidates, key=merit)
     if len(headings) == 1 and delimiter == ",":

@@ -273,7 +273,10 @@ def untied_totals(system: System) -> list[str]:
     """Point out a total that stays fixed when the parameter that stands for it is changed."""
     given, value = parts(system.model), system.at({})
     terms = [term for terms in system.gains.terms.values() for term in terms]
-    divisors = sp.Tuple(*(sp.denom(term.coefficient) for term in terms)).free_symbols
+    contacts = [term for term in terms if len(term.factors) > 1 or term.pool]
+    divisors = {
+        x for t in contacts for x in sp.Mul.make_args(sp.denom(t.coefficient)) if x.is_Symbol
+    }
     notes = []
     for total in (*system.plane, *system.once(_unconserved_totals)):
         level = -total.xreplace(zeros(system.states))
@@ -310,7 +313,7 @@ def _candidates(
             key=lambda p: (sum(map(bool, p.values())), sum(p.values())),
         )
     if system.uninfected and not any(points[-1].values()) and not _is_reduced(system):
-        raise ModelError(f"without disease the model settles with no one in it; {NO_EQUILIBRIUM}")
+        raise _unsettled(system, "without disease the model settles with no one in it")
     return points
 
 
@@ -336,4 +339,8 @@ def _negative_state(system: System, equations: Sequence[sp.Expr], notes: list[st
         raise NoR0Error(
             "a rate is undefined at the disease-free state, as I/(I + R) is, so there is no R0"
         )
-    raise ModelError(f"the model has no disease-free equilibrium; {NO_EQUILIBRIUM}")
+    raise _unsettled(system, "the model has no disease-free equilibrium")
+
+
+def _unsettled(system: System, fault: str) -> ModelError:
+    return ModelError("; ".join([fault, NO_EQUILIBRIUM, *system.inference.notes]))

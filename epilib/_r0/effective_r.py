@@ -16,7 +16,7 @@ from epilib._r0.disease_free_state import require_infected
 from epilib._r0.r0_function import radii
 from epilib._r0.reproduction_number import ReproductionNumber, transitions
 from epilib._structure.system import System, any_system, derivatives
-from epilib._structure.terms import split
+from epilib._structure.terms import split, vanishes
 
 
 def effective_r(model: Model, run: Any) -> Array:
@@ -70,15 +70,26 @@ def effective_r(model: Model, run: Any) -> Array:
 
 
 def _per_head(system: System, rates: Iterable[sp.Expr]) -> sp.ImmutableMatrix:
-    """Differentiate by the infected, but not where they only count in a total or saturate."""
-    empty = zeros(system.infected)
-    rows = []
+    """Divide each term among the infected who cause it, so that times them it is the term again."""
+    infected, empty, rows = system.infected, zeros(system.infected), []
     for rate in rates:
-        row = sp.zeros(1, len(empty))
+        row = sp.zeros(1, len(infected))
         for term in split(rate, system.gains.states, system.gains.whole):
-            live = sp.Mul(*(f for f in sp.Mul.make_args(term.part) if f.xreplace(empty) == 0))
-            slopes = derivatives(system.near_rest([live]), system.infected).xreplace(empty)
-            row += term.rate / live * slopes
+            live = sp.Mul(*(f for f in sp.Mul.make_args(term.part) if vanishes(f, infected)))
+            weights = slopes = derivatives(system.near_rest([live]), infected).xreplace(empty)
+            at_rest = term.rate / live * slopes
+            causes = [state for state in infected if state in term.carriers]
+            if live == 1 or sp.expand(live - slopes.dot(infected)) == 0 or not causes:
+                row = sp.Matrix(row + at_rest)
+                continue
+            if len(causes) == 1 or term.order(set(infected)) > 1:  # it is of whoever it takes
+                owner = next((s for s in causes if system.gains.losses(s, term)), causes[0])
+                weights = sp.Matrix([[int(state == owner) for state in infected]])
+            heads = weights.dot(infected)
+            for k in (k for k, weight in enumerate(weights) if weight != 0):
+                row[k] += sp.Piecewise(
+                    (term.rate * weights[k] / heads, heads > 0), (at_rest[k], True)
+                )
         rows.append(row)
     return sp.ImmutableMatrix.vstack(*rows).as_immutable()
 

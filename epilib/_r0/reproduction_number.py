@@ -155,6 +155,8 @@ class ReproductionNumber:
         left, right = (
             _without_rounding(v, k, self.value) for v, k in ((left, self.K.T), (right, self.K))
         )
+        if not left.dot(right):
+            raise ModelError("R0 is no simple eigenvalue of F V^-1; check the signs in F and V")
         return left / left.dot(right), self.inverse.dot(right)
 
     def slopes(self, parameters: tuple[sp.Symbol, ...]) -> dict[sp.Symbol, Real]:

@@ -1,5 +1,6 @@
 """The peak and the final size of an outbreak, found by following it to its end."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
@@ -7,8 +8,10 @@ import numpy as np
 import sympy as sp
 
 from epilib._algebra.symbolic import zeros
+from epilib._model.compiler import TIME
 from epilib._model.errors import ModelError
 from epilib._model.model import Model
+from epilib._model.numeric import jacobian
 from epilib._r0.disease_free_state import filled_by_infection
 from epilib._solvers.adaptive import Integrator
 from epilib._solvers.dynamics import Dynamics
@@ -64,7 +67,7 @@ def outbreak(system: System) -> Outbreak:
         raise ModelError("[initial] has no one infected")
     after, gains = filled_by_infection(system), system.gains
     healthy = sp.Tuple(*system.rates.values()).xreplace(zeros(after))
-    settles = all(rate == 0 for rate in healthy)
+    settles = all(rate == 0 for rate in healthy) and not any(e.every for e in model.events)
     # Those in hospital infect no one, but the outcome is not known until they leave. A move at a
     # rate that the healthy have too, such as ageing, is no stage of the disease.
     moves = [gain for state in after for gain in gains.of[state]]
@@ -74,16 +77,23 @@ def outbreak(system: System) -> Outbreak:
 
     exits = [t for s in system.infected for t in gains.terms[s] if t.part == s]
     fastest = max((abs(float(gains.value(t.coefficient))) for t in exits), default=1)
+    last_date = max([0, *_dates(system)])
     wait = _WAIT_IF_CHANGING if system.changing else _WAIT
     for count in range(_MOST_RUNS):
-        span = _FIRST_SPAN / (fastest or 1) * _LONGER**count
+        span = (_FIRST_SPAN / (fastest or 1) + _WAIT * last_date) * _LONGER**count
         run = _run(model, np.linspace(0, span, _TIMES))
         y = run.y[:, : len(model.names)]
         present = np.abs(y[:, passing]).sum(axis=1)
         highest = max(present.max(), run.peak[passing].max())
         end = np.flatnonzero(present >= _OVER * highest).max(initial=1)
         moved = np.abs(y[-1] - y[int(_TIMES / _WAIT)]).max()
-        if end < _TIMES / wait and not (settles and moved > _SETTLED * y.max()):
+        if present[-1]:
+            is_returning = present[-1] > present[int(_TIMES / _WAIT)]
+        else:  # the solver follows a trough below the smallest float
+            rates = run.rates.precise(run.t, run.state)
+            is_returning = sum(rates[k] for k in passing) > 0
+        is_settling = settles and moved > _SETTLED * y.max()
+        if end < _TIMES / wait and not (is_returning or is_settling):
             break
     else:
         raise ModelError(f"the infection had not ended by t = {number(span, 3)}")
@@ -92,7 +102,9 @@ def outbreak(system: System) -> Outbreak:
 
     # A whole wave can fall between evenly spaced times, but not between the solver's own steps.
     columns, steps = list(map(model.names.index, infected)), np.unique(run.steps)
-    tops = np.clip(_run(model, steps).y[:, columns].argmax(axis=0), 1, len(steps) - 2)
+    heights = _run(model, steps).y[:, columns]
+    is_top = heights >= heights.max(axis=0) * (1 - _SETTLED)  # of equal peaks, the first counts
+    tops = np.clip(is_top.argmax(axis=0), 1, len(steps) - 2)
     around = np.linspace(steps[tops - 1], steps[tops + 1], _TIMES)
     close = _run(model, np.union1d(around, steps[tops]))
     curves = close.y[:, columns]
@@ -102,6 +114,17 @@ def outbreak(system: System) -> Outbreak:
         _by_name(model.names, final),
         float(run.times[end]),
     )
+
+
+def _dates(system: System) -> list[float]:
+    """List the dates of events, and those in formulas such as ``t < 365`` or ``tanh(t - 365)``."""
+    events = system.model.events
+    formulas = sp.Tuple(*system.rates.values(), *(x for e in events for x in e.formulas()))
+    gaps = [*formulas.atoms(sp.Add), *(test.lhs - test.rhs for test in formulas.atoms(sp.Rel))]
+    slopes = zip(gaps, jacobian(gaps, [TIME]), strict=True)
+    dates = [-gap.xreplace({TIME: 0}) / x for gap, x in slopes if x != 0 and not x.has(TIME)]
+    values = map(system.at({}), [*dates, *(date for event in events for date in event.at)])
+    return [float(value) for value in values if math.isfinite(value)]
 
 
 def _run(model: Model, times: Floats) -> Integrator:

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 
 import sympy as sp
 
+from epilib._algebra.precise import Evaluator
 from epilib._model.model import Model
 from epilib._structure.terms import States, brackets_to_keep, multiplied_out, split, subtracted
 
@@ -45,8 +46,7 @@ def joined(alike: list[MatchedFlow]) -> MatchedFlow:
 def single_flows(model: Model) -> list[MatchedFlow]:
     """Give the flows that the model declares, and then those of its equations, term by term.
 
-    A named quantity is kept, unless writing it out lets more terms be matched. A total is always
-    kept, since ``mu*N`` is births, and no move from each of its members.
+    A named quantity is kept, unless writing it out lets more terms be matched.
     """
     declared = [
         MatchedFlow(f.source and f.source.name, f.target and f.target.name, f.rate)
@@ -59,13 +59,22 @@ def single_flows(model: Model) -> list[MatchedFlow]:
     sizes = _Sizes(model)
     best = _match(model, written, sizes)
     for name, definition in model.definitions.items():
-        opened = [expr.xreplace({sp.Symbol(name): definition}) for expr in written]
-        is_total = definition.is_Add and set(definition.args) <= set(model.states)
-        if opened != written and not is_total:
-            trial = _match(model, opened, sizes)
-            if _unmatched(trial) < _unmatched(best):
-                written, best = opened, trial
+        pairs = zip(model.states, written, strict=True)
+        opened = [_written_out(sp.Symbol(name), definition, *pair, sizes) for pair in pairs]
+        trial = _match(model, opened, sizes) if opened != written else best
+        if _unmatched(trial) < _unmatched(best):
+            written, best = opened, trial
     return [*declared, *best]
+
+
+def _written_out(
+    name: sp.Symbol, meaning: sp.Expr, state: sp.Symbol, rate: sp.Expr, sizes: "_Sizes"
+) -> sp.Expr:
+    """Put in a named quantity, but not in births ``mu*N``, which are no moves from N's members."""
+    terms = sp.Add.make_args(rate) if state in meaning.args and meaning.is_Add else ()
+    per_head = [t for t in terms if (t / name).free_symbols <= sizes.values.keys()]
+    births = sp.Add(*(term for term in per_head if term.as_coeff_Mul()[0] > 0))
+    return (rate - births).xreplace({name: meaning}) + births
 
 
 def _unmatched(found: list[MatchedFlow]) -> int:
@@ -108,17 +117,20 @@ def _pieces(coefficient: sp.Expr, sizes: _Sizes) -> tuple[list[sp.Expr], list[sp
 def _match(model: Model, written: list[sp.Expr], sizes: _Sizes) -> list[MatchedFlow]:
     """Tabulate the terms by the part that varies (S*I, or lambda*S), and match each row."""
     varying: States = frozenset(sp.Tuple(*written).free_symbols - sizes.values.keys())
-    # Logistic growth, r*S*(1 - S/K), is births less deaths, unless the state has a loss beside it.
+    # Logistic growth, r*S*(1 - S/K), is births less deaths. But as the only gain of a state that
+    # has a loss beside it, and that starts below K, it is a gain that slows, as in the SIS model.
+    start = Evaluator(model.values, {sp.Symbol(name): x for name, x in model.initial.items()})
     decaying = {
         state
         for state, rate in zip(model.states, written, strict=True)
         if any((t / state).free_symbols.isdisjoint(varying) for t in subtracted(rate))
+        and len(subtracted(-rate)) == 1
     }
     whole = frozenset(
         bracket
         for bracket in brackets_to_keep(written, varying)
         if len(varying & bracket.free_symbols) > 1
-        or bracket.has(*decaying)
+        or (bracket.has(*decaying) and not start(bracket) < 0)
         or any(part.is_Symbol or part.has(sp.exp) for part in subtracted(bracket))
     )
     table: dict[sp.Expr, dict[str, sp.Expr]] = defaultdict(dict)

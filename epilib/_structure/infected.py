@@ -6,7 +6,7 @@ cycle is graded by the evidence that it infects, and the best are taken.
 """
 
 import json
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from enum import IntEnum
 from functools import cache
 from itertools import permutations
@@ -60,7 +60,6 @@ def infer_infected(gains: Gains) -> Infected:
     if level < Evidence.POOL:  # the infected may bear the uninfected, but not the other way round
         best = [c for c in tied if not any(graph.descends(c, other) for other in tied)]
     infected = graph.infected(best)
-    readings = list(dict.fromkeys([*(graph.infected([cycle]) for cycle in best), infected]))
     is_nested = any(_hosts(cycle, best) for cycle in best)
     compete = any(gains.rates[s].has(*b.states) for a, b in permutations(best, 2) for s in a.states)
     could_be_predator = level == Evidence.CONSUMPTION and len(best) > 1
@@ -73,32 +72,49 @@ def infer_infected(gains: Gains) -> Infected:
             "the equations allow more than one reading of who is infected, since a host, its "
             "food and a predator can multiply as an infection does; choose with `infected`, as "
         )
-        return Infected((), (refusal + " or ".join(map(_line, readings)),))
-    notes = []
+        return Infected((), (refusal + " or ".join(_lines(graph, best)),))
+    return Infected(infected, tuple(_other_readings(graph, cycles, best, tied)))
+
+
+def _other_readings(
+    graph: "_Graph", cycles: list[Cycle], best: list[Cycle], tied: list[Cycle]
+) -> Iterator[str]:
+    """Yield a note, with its `infected` line, on each other cycle that could be the infection."""
+    infected = graph.infected(best)
     if any(a.states.isdisjoint(b.states) for a, b in permutations(best, 2)):
-        notes.append(
+        yield (
             "more than one cycle multiplies as an infection does, and they are taken as strains; "
             "if one is a host, or a behaviour that spreads by contact, choose with `infected`, as "
-            + " or ".join(map(_line, readings[:_MOST_READINGS]))
+            + " or ".join(_lines(graph, best)[:_MOST_READINGS])
+        )
+    rest = [cycle for cycle in cycles if not cycle.states.issubset(infected)]
+    eaten = [cycle for cycle in rest if any(cycle.states & b.partners for b in best)]
+    if eaten and best[0].evidence == Evidence.CONSUMPTION:
+        yield (
+            "those taken as infected could be a predator or an immune response; if the infection "
+            f"is what they live on, write {_line(graph.infected(eaten))}"
         )
     # An immune response lives on the infected alone, and taking it as infected changes no R0.
-    rest = [cycle for cycle in cycles if not cycle.states.issubset(infected)]
     inner = [cycle for cycle in rest if cycle.partners and cycle.partners.issubset(infected)]
     diseases = [c for c in inner if c.is_named and c.evidence >= Evidence.SCALED]
     if diseases := [cycle for cycle in diseases if not graph.is_seeded(cycle)]:
-        notes.append(
+        yield (
             "another cycle lives on the infected, and is taken as uninfected; if it is the "
             f"infection and they are its host, write {_line(graph.infected(diseases))}"
         )
-    others = [c for c in rest if c not in inner and (c in tied or c.evidence >= Evidence.POOL)]
-    if others:
+    if others := [c for c in rest if c not in inner and (c in tied or c.evidence >= Evidence.POOL)]:
         more = graph.infected([*best, *others])
-        notes.append(
+        yield (
             f"{', '.join(s.name for s in more if s not in infected)} can multiply too, but as a "
             f"host or a predator does, and is taken as uninfected; if it is infected, write "
             + _line(more)
         )
-    return Infected(infected, tuple(notes))
+
+
+def _lines(graph: "_Graph", cycles: list[Cycle]) -> list[str]:
+    """Give the `infected` line for each cycle alone, and for all together."""
+    readings = [*([cycle] for cycle in cycles), cycles]
+    return list(dict.fromkeys(_line(graph.infected(reading)) for reading in readings))
 
 
 def _line(states: Sequence[sp.Symbol]) -> str:

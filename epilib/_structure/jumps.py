@@ -69,7 +69,10 @@ def open_choices(model: Model, found: list[Jump]) -> Iterator[str]:
     point, typed = _near_start(model), typed_terms(model)
     for jump in found:
         source = jump.flow.source
-        if not jump.flow.is_certain:
+        is_as_typed = (
+            -jump.rate in typed.get(str(source), ()) and jump.rate.as_coeff_Mul()[1].is_Symbol
+        )
+        if not jump.flow.is_certain and not (is_as_typed and jump.flow.target):
             yield f"other flows than `{jump}` would give the same equations"
         elif source in typed and Evaluator(point | {sp.Symbol(source): 0})(jump.rate) > 0:
             yield f"`{jump}` goes on when {source} is empty, and may be a smaller gain instead"

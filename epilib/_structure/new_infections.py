@@ -21,6 +21,7 @@ def infer_new_infections(
     contacts = [(s, gain) for s in states for gain in made[s] if _is_contact(gain, s, infected)]
     entered = {state for state, _ in contacts}
     infectious = set().union(*(gain.carriers for _, gain in contacts))
+    latent = {s for s in entered - infectious if all((s, gain) in contacts for gain in gains.of[s])}
     rates, notes = {}, []
     for state in states:
         is_fed = any(state not in gain.carriers for gain in made[state])
@@ -31,7 +32,7 @@ def infer_new_infections(
             # An exit rate that is one constant, k = sigma + mu, hides whose loss a gain is.
             is_open = state in entered and gain.part in infected - {state}
             is_open = is_open and not gain.coefficient.is_number and gains.decays(gain.part)
-            is_new = not is_open or gain.part in infectious
+            is_new = not is_open or gain.part not in latent
             new += [gain] * is_new
             if is_open:
                 notes.append(
@@ -43,7 +44,9 @@ def infer_new_infections(
         new = [
             gain for gain in new if gain.order(infected) < 2 or _is_contact(gain, state, infected)
         ]
-        new += [loss for loss in gains.terms[state] if any(_ends(loss, gain) for gain in new)]
+        new += [
+            loss for loss in gains.terms[state] if any(_ends(gains, loss, gain) for gain in new)
+        ]
         rates[state] = _as_typed(gains, state, new)
     return rates, notes
 
@@ -65,8 +68,11 @@ def _is_move(gains: Gains, gain: Term, target: sp.Symbol, infected: States) -> b
     constants = gain.coefficient.free_symbols
     own = [term.coefficient for term in gains.terms[target] if term.part == target]
     own = [rate for rate in own if constants and gains.value(rate) < 0]
-    if gain.part == target:  # a share of those leaving stays, and the rest become uninfected
-        return any(rate.has(*_shared(gains, gain, infected)) for rate in own)
+    if gain.part == target:  # a share of those leaving stays, or survives a delay and returns
+        shared = (
+            _constants(gain) if gain.coefficient.has(sp.exp) else _shared(gains, gain, infected)
+        )
+        return any(rate.has(*shared) for rate in own)
     return gain.part in infected and -gain.coefficient in own  # mixing, as in k*(J - I)
 
 
@@ -84,7 +90,12 @@ def _is_host(gains: Gains, state: sp.Symbol, infected: States) -> bool:
 def _shared(gains: Gains, gain: Term, infected: States) -> set[sp.Symbol]:
     """Find the constants of a gain that stand in a like term of an uninfected equation."""
     like = [t for s in gains.states - infected for t in gains.terms[s] if t.part == gain.part]
-    return {c for term in like for c in term.coefficient.free_symbols if gain.coefficient.has(c)}
+    return _constants(gain) & set().union(*map(_constants, like))
+
+
+def _constants(term: Term) -> set[sp.Symbol]:
+    """Give the constants of a term, but for those in a chance of surviving, ``exp(-mu*tau)``."""
+    return set(term.coefficient.replace(sp.exp, lambda _: sp.S.One).free_symbols)
 
 
 def _is_birth(gains: Gains, gain: Term, infected: States) -> bool:
@@ -104,13 +115,13 @@ def _is_birth(gains: Gains, gain: Term, infected: States) -> bool:
     return False
 
 
-def _ends(loss: Term, gain: Term) -> bool:
+def _ends(gains: Gains, loss: Term, gain: Term) -> bool:
     """Say whether a loss takes back a share of a gain: ``u*b*S*I``, or a fixed stay's survivors."""
     if loss.part != gain.part or loss.coefficient.as_coeff_Mul()[0] > 0:
         return False
     share, constants = -loss.coefficient / gain.coefficient, gain.coefficient.free_symbols
     is_averted = len(gain.carriers) > 1 and bool(constants) and not share.has(*constants)
-    return is_averted or isinstance(share, sp.exp)
+    return is_averted or (isinstance(sp.powsimp(share), sp.exp) and gains.value(share) < 1)
 
 
 def _as_typed(gains: Gains, state: sp.Symbol, chosen: list[Term]) -> sp.Expr:

@@ -96,21 +96,22 @@ def _factors(part: sp.Expr, states: States) -> tuple[tuple[States, ...], sp.Expr
         taken = states & sp.Tuple(*subtracted(base)).free_symbols
         if base.is_Symbol:
             found += [inside] * (int(power) if power.is_Integer else 1)
-        elif alone := [s for s in sorted(inside, key=str) if _vanishes(base, [s])]:
+        elif alone := [s for s in sorted(inside, key=str) if vanishes(base, [s])]:
             found += [frozenset([s]) for s in alone]
-        elif base.is_Add and taken and not _vanishes(base, taken):
+        elif base.is_Add and taken and not vanishes(base, taken):
             pool = base
         else:
             needed = set(inside)
             for state in sorted(inside, key=str):
-                if _vanishes(base, needed - {state}):
+                if vanishes(base, needed - {state}):
                     needed.remove(state)
-            if _vanishes(base, needed):
+            if vanishes(base, needed):
                 found.append(frozenset(needed))
     return tuple(found), pool
 
 
-def _vanishes(expr: sp.Expr, states: Collection[sp.Symbol]) -> bool:
+def vanishes(expr: sp.Expr, states: Collection[sp.Symbol]) -> bool:
+    """Say whether an expression is zero when these states are."""
     try:
         rest = expr.xreplace(zeros(states))
     except (ValueError, TypeError):  # 0/0 in a min, a max or a condition

@@ -79,3 +79,10 @@ def test_libraries_that_cannot_be_imported_give_an_error(tmp_path, monkeypatch):
     monkeypatch.setenv("PYTHONPATH", str(tmp_path))
     with kernel_server() as own, pytest.raises(SolverError, match="could not import"):
         run("1", server=own)
+
+
+def test_each_kernel_draws_its_own_random_numbers(server):
+    draws = ["import numpy; numpy.random.rand()", "import sympy; sympy.core.random.random()"]
+    first, second = (run(*draws, server=server) for _ in range(2))
+    assert first[0] != second[0]
+    assert first[1] != second[1]

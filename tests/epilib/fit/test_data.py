@@ -71,8 +71,10 @@ def test_what_is_unclear_is_refused_with_its_place(tmp_path, text, message):
     "text",
     [
         "# t I S\n1 3 9\n2 8 7\n",  # numpy
-        '"day" "I"\n"1" 1 3\n"2" 2 8\n',  # R
-        "   day  I\n0    1  3\n1    2  8\n",  # pandas
+        "day,T (°C),T,time (hh:mm),I\n1,20,20,08:00,3\n2,25,25,09:00,8\n",
+        "day,week,I\n1,52,3\n2,1,8\n",
+        "t I # days, cases\n1 3\n2 8\n",
+        "t I note\n1 3 early\n2 8\n",
         "Cases by day, I, S\n\nday;I\n1;3\n2;8\n",
         "Time (days),I\n1,3\n2,8\n",
         "date,day,I\n2020-03-13,1,3\n2020-03-14,2,8\n",
@@ -90,12 +92,16 @@ def test_a_column_that_numbers_the_rows_is_no_state(tmp_path):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
+        ('"day" "I"\n"1" 1 3\n"2" 2 8\n', "Give each column a heading"),
         ("t S I\n1 9 3\n2   8\n", "line 3: a cell is empty"),
         ("t\tI\n1\t950\n2\t1.200\n", "may be 1.2 or 1200"),
         ("date,I\n31/12/68,1\n07/01/69,2\n", "years of two digits"),
         ("date,I\n20-03-13,1\n20-03-14,2\n", "years of two digits"),
-        ("date,day,I\n1978-01-31,31,1\n1978-02-01,1,2\n", "day and date put the rows"),
-        ("year,week,I\n2019,52,1\n2020,1,2\n", "week and year put the rows"),
+        (
+            "date,day,I\n1978-01-31,31,1\n1978-02-01,1,2\n1978-02-02,2,3\n",
+            "day and date put the rows",
+        ),
+        ("year,week,I\n2019,52,1\n2020,1,2\n2020,2,3\n", "week and year put the rows"),
     ],
 )
 def test_a_table_with_two_readings_is_refused(tmp_path, text, message):

@@ -140,3 +140,9 @@ def test_the_start_may_be_a_date_and_a_bound_must_be_a_pair():
     assert fit(INFLOW, data, "a", start=datetime.date(2020, 3, 1)).t.tolist() == [1, 3]
     with pytest.raises(ModelError, match="two numbers"):
         fit(INFLOW, data, "a", bounds={"a": 3})
+
+
+def test_the_interval_of_an_unknown_that_starts_at_zero_can_hold_zero():
+    with pytest.warns(ModelWarning, match="barely identify"):
+        found = fit(INFLOW.with_parameters(a=0), {"t": [1, 2, 3, 4], "X": [1, -1, -1, 1.2]}, "a")
+    assert found.estimates["a"].interval[0] == 0 < found.estimates["a"].value

@@ -211,3 +211,55 @@ def test_a_rumour_ends_though_its_stiflers_stay():
     left = scipy.optimize.brentq(lambda x: 0.01 + 2 * (0.99 - x) + math.log(x / 0.99), 0.01, 0.5)
     final = epilib.analyze(given).outbreak.final
     assert dict(final) == pytest.approx({"X": left, "Y": 0, "Z": 1 - left})
+
+
+START = {"S": 0.999, "I": 0.001, "R": 0}
+PLAIN = "S' = -b*S*I; I' = b*S*I - I; R' = I"
+
+
+@pytest.mark.parametrize(
+    ("equations", "events"),
+    [
+        (PLAIN + "; b = ifelse(3 <= t < 730, 0.2, 2)", []),
+        (PLAIN + "; b = ifelse(3 <= t < 1500, 0.2, 2)", []),  # the trough is below any float
+        (PLAIN + "; b = 0.5", [{"when": "t >= 365", "set": {"b": 2, "I": 0.001}}]),
+    ],
+)
+def test_a_wave_long_after_the_first_has_ended_is_found(equations, events):
+    given = Model(equations, initial=START, events=events)
+    found, run = epilib.analyze(given).outbreak, epilib.simulate(given, 4000, 0.1)
+    assert found.peak["I"] == pytest.approx(run["I"].max(), rel=1e-3)
+    assert found.peak["I"] > 0.1
+    assert found.final["S"] == pytest.approx(run.final["S"])
+
+
+def test_with_pulses_that_go_on_the_final_state_is_that_at_the_end():
+    pulses = [{"at": 1, "every": 3, "set": {"S": "0.8*S", "R": "R + 0.2*S"}}]
+    given = model(PLAIN, "b=3", initial=START, events=pulses)
+    found = epilib.analyze(given).outbreak
+    assert found.final["S"] == pytest.approx(epilib.simulate(given, found.end).final["S"])
+
+
+def test_of_equal_peaks_the_first_is_given():
+    events = [{"when": "I > 0.05", "set": {"b": 0.5}}, {"when": "I < 0.01", "set": {"b": 3}}]
+    found = epilib.analyze(model(PLAIN, "b=3", initial=START, events=events)).outbreak
+    assert found.peak["I"] == pytest.approx(0.05)
+    assert found.peak_time["I"] == pytest.approx(math.log(50) / 2, rel=0.05)
+
+
+@pytest.mark.parametrize(
+    ("force", "care"),
+    [("3*I", "I + min(I, 0.02)"), ("log(1 + 30*I)/10", "I"), ("1 - exp(-3*I)", "I + 2*I^2")],
+)
+def test_the_effective_number_is_1_at_the_peak_whatever_the_form_of_the_rates(force, care):
+    given = Model(flows=f"S -> I: S*({force})\nI -> R: {care}", initial=START)
+    result = epilib.analyze(given)
+    run = epilib.simulate(given, times=[0, result.outbreak.peak_time["I"]])
+    first, at_peak = epilib.effective_r(given, run)
+    assert first == pytest.approx(result.r_start, rel=0.02)
+    assert at_peak == pytest.approx(1, rel=1e-4)
+
+
+def test_a_rate_that_happens_to_equal_the_total_is_not_tied_to_it():
+    given = model("S' = -3*S*I; I' = 3*S*I - I/D; R' = I/D", "D=1", initial=START)
+    assert not any("to tie" in note for note in epilib.analyze(given).warnings)

@@ -135,3 +135,27 @@ def test_a_running_total_counts_one_of_two_flows_with_the_same_ends():
     runs = gillespie(model, times=[50], runs=4000, seed=9)
     assert runs.flows == ("I -> : I*a (counted in D)", "I -> : I*m")
     assert runs["D"].var() == pytest.approx(stats.binom(20, 0.75).var(), rel=0.1)
+
+
+@pytest.mark.parametrize(
+    "equations",
+    [
+        "S' = -S*Y/50; I' = S*Y/100 - g*I; A' = S*Y/100 - g*A; R' = g*Y; Y = I + A",
+        "S' = g*(N - S - I) - S*I/50; I' = S*I/50 - I; R' = I - g*R; N = S + I + R",
+    ],
+)
+def test_a_named_sum_in_a_move_keeps_a_closed_population_closed(equations):
+    model = Model(equations, {"g": 0.3})
+    model = model.with_initial(**dict.fromkeys(model.names, 25))
+    runs = gillespie(model, 5, 20, seed=10)
+    assert (runs.y.sum(axis=2) == 25 * len(model.names)).all()
+
+
+def test_bare_rates_that_match_as_typed_leave_nothing_open():
+    model = Model("I' = 1 - 0.2*I - 0.01*I; R' = 0.2*I - 0.01*R", initial={"I": 5, "R": 0})
+    assert not gillespie(model, 5, seed=11).warnings
+
+
+def test_logistic_growth_may_start_above_its_capacity():
+    runs, _ = doubtful("S' = r*S*(1 - S/K) - m*S", "r=2 K=100 m=.2", S=150)
+    assert runs["S"].mean() == pytest.approx(90, rel=0.03)

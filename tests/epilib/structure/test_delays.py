@@ -85,3 +85,18 @@ def test_the_change_of_a_running_total_counts_those_who_entered_meanwhile():
     assert epilib.equilibria(model)[-1]["S"] == pytest.approx(0.5)
     with pytest.raises(epilib.ModelError, match="simulated but not analysed"):
         epilib.equilibria(epilib.Model(equations.replace("C - C(", "C/C("), values))
+
+
+@pytest.mark.parametrize(
+    "rest",
+    [
+        "I' = b*S*I - (g + m)*I + g*exp(-m*T)*I(t - T)",
+        "I' = b*S*I - (g + m)*I + c; R' = g*I - c - m*R; c = p*g*exp(-m*T)*I(t - T)",
+        "I' = exp(-m*L)*c(t - L) - exp(-m*T)*c(t - T) - m*I; c = b*S*I",
+        "I' = exp(-m*L)*c(t - L) - exp(-m*(L + T))*c(t - L - T) - m*I; c = b*S*I",
+    ],
+)
+def test_r0_with_fixed_stays_is_the_fall_of_the_susceptibles(rest):
+    values = {"b": 0.5, "g": 0.2, "m": 0.02, "p": 0.5, "L": 2, "T": 7}
+    result = epilib.analyze(epilib.Model(f"S' = m - b*S*I - m*S; {rest}", values))
+    assert result.next_generation.value == pytest.approx(1 / result.equilibria.endemic[0]["S"])

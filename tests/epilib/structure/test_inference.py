@@ -229,18 +229,33 @@ def test_awareness_that_spreads_like_a_strain_gets_a_note_with_the_right_line():
     assert reading(given.replace(infected=["I"])) == ("I", pytest.approx(0.5))
 
 
-@pytest.mark.parametrize(
-    ("equations", "r0"),
-    [
-        ("I' = b*S*I - k*I + w*R; R' = g*I - q*R", 1 / (0.55 - 0.1 * 0.4 / 0.12)),
-        ("E' = b*S*I/2 - q*E; I' = b*S*I/2 + w*E - k*I", (0.5 + 0.5 * 0.1 / 0.12) / 0.55),
-    ],
-)
-def test_an_exit_rate_that_is_one_parameter_makes_no_move_a_birth(equations, r0):
-    given = model(f"S' = 1 - b*S*I - S; {equations}", "b=1 k=.55 g=.4 w=.1 q=.12")
-    found = epilib.next_generation(given)
-    assert found.value == pytest.approx(r0)
+def test_an_exit_rate_that_is_one_parameter_makes_no_progression_a_birth():
+    equations = "S' = 1 - S*I - S; E' = S*I/2 - q*E; I' = S*I/2 + w*E - k*I"
+    found = epilib.next_generation(model(equations, "k=.55 w=.1 q=.12"))
+    assert found.value == pytest.approx((0.5 + 0.5 * 0.1 / 0.12) / 0.55)
     assert any("taken as a move" in note for note in found.warnings)
+
+
+@pytest.mark.parametrize("w", [0.01, 0.1, 5])
+def test_a_return_that_matches_no_loss_keeps_the_threshold_and_gets_a_note(w):
+    equations = "S' = 1 - S*I/4 - S; I' = S*I/4 - k*I + w*R; R' = g*I - q*R"
+    result = epilib.analyze(model(equations, f"k=.55 g=.4 w={w} q=.12"))
+    is_stable = result.equilibria.disease_free[0].stability == "stable"
+    assert (result.next_generation.value < 1) == is_stable == (w == 0.01)
+    assert any("R has no loss that matches" in note for note in result.warnings)
+
+
+def test_a_split_whose_v_is_no_m_matrix_gives_notes_and_no_crash():
+    equations = "S' = 1 - S*I - S; I' = S*I - 2*I + q*C; C' = I - C/9"
+    result = epilib.analyze(model(equations, "q=1", new_infections={"I": "S*I"}))
+    assert result.sensitivity is None
+    assert any("A5 fails" in note for note in result.warnings)
+
+
+@pytest.mark.parametrize("supply", ["", "+ 1"])
+def test_an_immune_response_that_could_be_the_infection_gets_a_note(supply):
+    given = model(f"B' = r*B*(1 - B/9) - k*B*Z; Z' = p*B*Z - d*Z {supply}", "r=2 k=.1 p=.5 d=.1")
+    assert any('infected = ["B"]' in note for note in epilib.analyze(given).warnings)
 
 
 @pytest.mark.parametrize("agent", ["M' = 0.1 + k*I - d*M", "M' = 0.1 - a*I*M - d*M"])
