@@ -87,4 +87,6 @@ def typeset(latex: Path) -> bytes:
     if done.returncode:
         errors = re.findall(r"^!.*(?:\n.*){0,4}", done.stdout, flags=re.M)[:5] or [done.stderr]
         raise SolverError("\n".join([f"TeX failed; see {latex / 'book.log'}", *errors]))
+    if b"There were undefined references" in (latex / "book.log").read_bytes():
+        raise SolverError(f"a reference in the PDF has no target; see {latex / 'book.log'}")
     return (latex / "book.pdf").read_bytes()

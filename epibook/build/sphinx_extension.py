@@ -113,8 +113,10 @@ def _printed_labels(app: Sphinx, doctree: nodes.document) -> None:
     """Keep a label on the page of its box. Sphinx sets it before, where a page may end."""
     for part in list(doctree.findall(nodes.Element)) if app.builder.name == "latex" else ():
         if isinstance(part, nodes.Admonition):
-            room = nodes.raw("", r"\par\Needspace{7\baselineskip}", format="latex")
-            part.parent.insert(part.parent.index(part), room)
+            tex = r"\par\Needspace{7\baselineskip}"
+            if "exercise" in part["classes"]:  # its own label is not the one that a link asks for
+                tex += rf"\phantomsection\label{{\detokenize{{{app.env.docname}:{part['label']}}}}}"
+            part.parent.insert(part.parent.index(part), nodes.raw("", tex, format="latex"))
         elif "claim" in part["classes"]:
             before = part.parent[part.parent.index(part) - 1]
             if isinstance(before, nodes.target):
@@ -144,8 +146,8 @@ def _words(cell: nodes.Node) -> list[int]:
     for text in cell.findall(nodes.Text):
         if isinstance(text.parent, nodes.math):
             lengths.append(math.ceil(_LETTERS_IN_AN_EM * width(text.astext())))
-        elif {"doc", "std-doc", "std-ref"} & set(text.parent["classes"]):  # a name, later a title
-            lengths += map(len, re.split(r"[\s/_-]", text.astext()))
+        elif {"doc", "std-doc"} & set(text.parent["classes"]):  # a path, later a title
+            lengths += map(len, re.split(r"[\s/_]", text.astext()))
         else:
             lengths += map(len, text.astext().split())
     return lengths
