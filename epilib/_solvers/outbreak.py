@@ -97,22 +97,27 @@ def outbreak(system: System) -> Outbreak:
             break
     else:
         raise ModelError(f"the infection had not ended by t = {number(span, 3)}")
-    final = y[-1 if settles else end].copy()
-    final[passing] = 0
 
     # A whole wave can fall between evenly spaced times, but not between the solver's own steps.
+    def last_present(states: Floats) -> int:
+        present = np.abs(states[:, passing]).sum(axis=1)
+        return int(np.flatnonzero(present >= _OVER * present.max())[-1])
+
     columns, steps = list(map(model.names.index, infected)), np.unique(run.steps)
-    heights = _run(model, steps).y[:, columns]
+    stepped = _run(model, steps).y
+    heights = stepped[:, columns]
     is_top = heights >= heights.max(axis=0) * (1 - _SETTLED)  # of equal peaks, the first counts
-    tops = np.clip(is_top.argmax(axis=0), 1, len(steps) - 2)
-    around = np.linspace(steps[tops - 1], steps[tops + 1], _TIMES)
-    close = _run(model, np.union1d(around, steps[tops]))
-    curves = close.y[:, columns]
+    marks = np.clip([*is_top.argmax(axis=0), last_present(stepped)], 1, len(steps) - 2)
+    around = np.linspace(steps[marks - 1], steps[marks + 1], _TIMES)
+    close = _run(model, np.union1d(around, steps[marks]))
+    curves, last = close.y[:, columns], last_present(close.y)
+    final = y[-1] if settles else close.y[last, : len(model.names)]
+    final[passing] = 0
     return Outbreak(
         _by_name(infected, curves.max(axis=0)),
         _by_name(infected, close.times[curves.argmax(axis=0)]),
         _by_name(model.names, final),
-        float(run.times[end]),
+        float(close.times[last]),
     )
 
 

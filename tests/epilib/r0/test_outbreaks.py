@@ -263,3 +263,14 @@ def test_the_effective_number_is_1_at_the_peak_whatever_the_form_of_the_rates(fo
 def test_a_rate_that_happens_to_equal_the_total_is_not_tied_to_it():
     given = model("S' = -3*S*I; I' = 3*S*I - I/D; R' = I/D", "D=1", initial=START)
     assert not any("to tie" in note for note in epilib.analyze(given).warnings)
+
+
+def test_a_distant_date_changes_neither_the_end_nor_the_state_there():
+    equations = "S' = -b*S*I - S/50; I' = b*S*I - I; R' = I + S/50; b = "
+    near, far = (
+        epilib.analyze(Model(equations + b, initial=START)).outbreak
+        for b in ("3", "ifelse(t < 1e6, 3, 1)")
+    )
+    at_end = epilib.simulate(Model(equations + "3", initial=START), near.end).final
+    assert at_end["I"] == pytest.approx(1e-6 * near.peak["I"], rel=1e-3)
+    assert (far.end, far.final["S"]) == pytest.approx((near.end, at_end["S"]), rel=1e-3)
